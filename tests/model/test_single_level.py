@@ -1,4 +1,5 @@
 import dataclasses
+import decimal
 import pickle
 
 import numpy as np
@@ -108,16 +109,48 @@ def test_gls_keeps_a_when_the_response_is_late(design, n_volumes, gls, closed_fo
     assert found[1] < closed_form + 0.15
 
 
+def precise_least_squares(design, responses):
+    """Solve the normal equations by elimination, in 80 digits."""
+    size = design.shape[1]
+    rows = np.vectorize(decimal.Decimal)(np.column_stack([design, responses]))
+    with decimal.localcontext(prec=80):
+        system = rows[:, :size].T @ rows
+        for k in range(size):
+            pivot = system[k] / system[k, k]
+            system -= np.outer(system[:, k], pivot)
+            system[k] = pivot
+    return system[:, size:].astype(float)
+
+
+def rounding_bound(design, responses, solution):
+    """Bound, to first order, how far the solution moves when each column moves by ε of its norm.
+
+    A QR factorisation solves a problem that is about so near. With e the residuals, changes dX and
+    dy move the solution b by X⁺(dy − dX·b) + (X'X)⁻¹dX'e.
+    """
+    inverse = np.linalg.pinv(design, rtol=0)
+    norms = np.linalg.norm(design, axis=0)
+    fitted_size = np.linalg.norm(responses, axis=0) + norms @ np.abs(solution)
+    residual_size = np.linalg.norm(responses - design @ solution, axis=0)
+    through_fit = np.outer(np.linalg.norm(inverse, axis=1), fitted_size)
+    through_residuals = np.outer(np.abs(inverse @ inverse.T) @ norms, residual_size)
+    return np.finfo(float).eps * (through_fit + through_residuals)
+
+
 def test_closed_form_stays_accurate_for_a_smooth_treatment_at_a_high_order():
     series = one_series(n_volumes=600)
     series[:, 0] = np.convolve(
         np.random.default_rng(1).normal(size=800), np.hanning(201) ** 2, "valid"
     )
     design = np.column_stack([series[12:, 0], lagged(series, 12).reshape(-1, 36)])
-    assert np.linalg.cond(design) > 1e6
+    responses = series[12:, 1:]
+    solution = precise_least_squares(design, responses)
+    bound = rounding_bound(design, responses, solution)[0]
     fit = fit_single_level(series, lags=12, first_level="closed-form").estimates
-    expected = np.linalg.lstsq(design, series[12:, 1:], rcond=1e-15)[0][0]
-    np.testing.assert_allclose([fit["A"], fit["total"]], expected, rtol=1e-6)
+    np.testing.assert_array_less(np.abs([fit["A"], fit["total"]] - solution[0]), bound)
+    # The design is hard enough, and the bound tight enough, to catch a fit that forms X'X.
+    from_gram = np.linalg.solve(design.T @ design, design.T @ responses)
+    assert (np.abs(from_gram[0] - solution[0]) > bound).any()
 
 
 def test_with_no_lags_it_is_least_squares_with_its_standard_error():
