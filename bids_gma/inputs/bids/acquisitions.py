@@ -37,10 +37,15 @@ def choose_task(files: Iterable[BidsFile], wanted: str | None) -> str:
 def choose_space(files: Sequence[BidsFile], wanted: str | None, *, volumes: bool) -> str:
     """Take the space asked for, or the only adult MNI one, or fMRIPrep's default."""
     names = {_space_name(file) for file in files}
-    adult = [name for name in names if name.startswith("MNI") and not name.startswith(_NOT_ADULT)]
+    mni = [name for name in names if name.startswith("MNI")]
+    adult = [name for name in mni if not name.startswith(_NOT_ADULT)]
     eligible = adult if volumes else list(names)
-    usual = DEFAULT_SPACE if volumes else "fsLR"
-    space = _tidy(wanted) if wanted else eligible[0] if len(eligible) == 1 else usual
+    if wanted:
+        space = _tidy(wanted)
+    elif len(eligible) == 1:
+        space = eligible[0]
+    else:
+        space = DEFAULT_SPACE if volumes else "fsLR"
     if files and not any(in_space(file, space) for file in files):
         choices = ", ".join(sorted({space_of(file) for file in files}))
         if wanted is None and len(eligible) > 1:
@@ -81,15 +86,25 @@ def one_per_acquisition(files: Iterable[BidsFile]) -> list[BidsFile]:
 
 def ambiguity(versions: Sequence[BidsFile], problem: str) -> UsageError:
     """List the candidates, with the option that picks one."""
-    keys = sorted({key for file in versions for key in file.entities} - set(ACQUISITION))
-    differing = [key for key in keys if len({file.entities.get(key) for file in versions}) > 1]
+    keys: set[str] = set()
+    for file in versions:
+        keys.update(file.entities)
+    differing = []
+    for key in sorted(keys - set(ACQUISITION)):
+        values = {file.entities.get(key) for file in versions}
+        if len(values) > 1:
+            differing.append(key)
     if not differing:
         advice = "They come from different runs of the pipeline. Move all but one away."
     elif {"atlas", "seg"} & set(differing):
         advice = f"Choose one with --atlas: {', '.join(sorted(set(map(_atlas, versions))))}."
     elif {"space", *_SPECIFIERS} & set(differing):
-        native = ":res-native" if "res" in differing else ""
-        spaces = {space_of(file) + ("" if "res" in file.entities else native) for file in versions}
+        spaces = set()
+        for file in versions:
+            space = space_of(file)
+            if "res" in differing and "res" not in file.entities:
+                space += ":res-native"
+            spaces.add(space)
         advice = f"Choose one with --space: {', '.join(sorted(spaces))}."
     else:
         query = {LONG_NAMES.get(key, key): versions[0].entities.get(key) for key in differing}
@@ -164,26 +179,27 @@ def full_names(listing: Listing) -> Listing:
 
 def overwritten(files: Sequence[BidsFile], listing: Listing) -> dict[str, str]:
     """Give the stems under which giga_connectome saved several scans, each with the reason."""
-    return {
-        file.stem: (
-            f"{file.path} could be any of {', '.join(scan.stem for scan in scans)}, because "
-            "giga_connectome gives them one name. Put its scan's entities in its name, or "
-            "analyse the images."
-        )
-        for file in files
-        if len(scans := _scans_behind(file, listing)) > 1
-    }
+    reasons = {}
+    for file in files:
+        scans = _scans_behind(file, listing)
+        if len(scans) > 1:
+            reasons[file.stem] = (
+                f"{file.path} could be any of {', '.join(scan.stem for scan in scans)}, because "
+                "giga_connectome gives them one name. Put its scan's entities in its name, or "
+                "analyse the images."
+            )
+    return reasons
 
 
 def _scans_behind(file: BidsFile, listing: Listing) -> list[BidsFile]:
     known = [*_GIGA_KEEPS, *(key for key in _GIGA_LOSES if key in file.entities)]
     # Only what was preprocessed can have been parcellated.
     scans = [scan for scan in listing.acquired if scan.is_preprocessed or scan.is_confounds]
-    distinct = {
-        tuple(scan.entities.get(key) for key in _GIGA_LOSES): scan
-        for scan in scans or listing.acquired
-        if all(scan.entities.get(key) == file.entities.get(key) for key in known)
-    }
+    distinct = {}
+    for scan in scans or listing.acquired:
+        if all(scan.entities.get(key) == file.entities.get(key) for key in known):
+            lost = tuple(scan.entities.get(key) for key in _GIGA_LOSES)
+            distinct[lost] = scan
     return list(distinct.values())
 
 

@@ -75,7 +75,9 @@ def require_images(bids_dir: Path, given: Path | None, dataset: Dataset | None) 
     root = dataset.root
     if _has_preprocessed(root, limit=None):
         return dataset
-    files = [file for label in labels_in(root)[:20] for file in participant_files(root, label)]
+    files = []
+    for label in labels_in(root)[:20]:
+        files += participant_files(root, label)
     if any(file.suffix in ("boldref", "xfm") for file in files):
         advice = (
             "It looks like the output of fMRIPrep's --level minimal or resampling, which do not "

@@ -18,9 +18,12 @@ def without_excluded(study: Study, selection: Selection) -> Study:
     if not selection.exclude:
         return study
     roots = list(study.links.values())
-    labels = {label for root in roots for label in labels_in(root)}
+    labels = set()
+    for root in roots:
+        labels.update(labels_in(root))
     check_exclusions(selection, labels, lambda label: scans_of(label, roots))
-    kept, excluded = [], []
+    kept = []
+    excluded = []
     for files in study.participants:
         names = [*(run.stem for run in files.runs), *(run.name for run in files.left_out)]
         gone = [name for name in names if selection.excludes(name)]
@@ -36,7 +39,12 @@ def without_excluded(study: Study, selection: Selection) -> Study:
 
 def scans_of(label: str, roots: Sequence[Path]) -> set[str]:
     """Name a participant's runs, of any task, that have a file in one of the datasets."""
-    return {file.stem for root in roots for file in participant_files(root, label) if is_run(file)}
+    stems = set()
+    for root in roots:
+        for file in participant_files(root, label):
+            if is_run(file):
+                stems.add(file.stem)
+    return stems
 
 
 def check_exclusions(

@@ -17,7 +17,8 @@ class ExtraTables:
     """The ``.tsv`` files of one task. Only the folders of the participants asked for are read."""
 
     def __init__(self, root: Path, task: str) -> None:
-        self._root, self._task = root, task
+        self._root = root
+        self._task = task
         if not os.path.isdir(root):  # noqa: PTH112 - Path.is_dir raises if it may not look
             raise MissingInputError(f"--extra-confounds {root} is not a folder. Check the path.")
         if not any(self._tables(_walk(root, participants=True))):
@@ -76,8 +77,9 @@ def _walk(folder: Path, *, participants: bool, depth: int = 4) -> Iterator[Path]
         return
     except OSError as error:
         raise read_error(folder, error) from error
+    skipped = (".",) if participants else (".", "sub-")
     for name, is_folder in entries:
         if not is_folder:
             yield folder / name
-        elif depth and not name.startswith("." if participants else (".", "sub-")):
+        elif depth and not name.startswith(skipped):
             yield from _walk(folder / name, participants=participants, depth=depth - 1)

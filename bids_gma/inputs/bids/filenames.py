@@ -103,7 +103,9 @@ def parse(path: Path) -> BidsFile | None:
     if suffix == "regressors":
         suffix = "timeseries"
     hidden = path.name.startswith(".")
-    return BidsFile(path, entities, suffix, dot + extension.lower()) if dot and not hidden else None
+    if hidden or not dot:
+        return None
+    return BidsFile(path, entities, suffix, dot + extension.lower())
 
 
 def unpadded(entity: str, value: str) -> str:
@@ -127,18 +129,21 @@ def participant_files(root: Path, label: str) -> list[BidsFile]:
     names = _names(home)
     files = _parsed(home, names)
     sessions = [home / f"ses-{session}" for session in _labels(names, "ses")]
-    for folder in (*sessions, *(parent / "func" for parent in (home, *sessions))):
+    functional = [parent / "func" for parent in (home, *sessions)]
+    for folder in (*sessions, *functional):
         files += _parsed(folder, _names(folder))
     return [file for file in files if file.entities.get("sub", label) == label]
 
 
 def _labels(names: list[str], entity: str) -> list[str]:
     start = len(entity) + 1
-    return [n[start:] for n in names if n.startswith(f"{entity}-") and _LABEL.fullmatch(n, start)]
+    prefixed = [name for name in names if name.startswith(f"{entity}-")]
+    return [name[start:] for name in prefixed if _LABEL.fullmatch(name, start)]
 
 
 def _parsed(folder: Path, names: list[str]) -> list[BidsFile]:
-    return [file for name in names if "." in name and (file := parse(folder / name))]
+    parsed = [parse(folder / name) for name in names if "." in name]
+    return [file for file in parsed if file]
 
 
 def _names(folder: Path) -> list[str]:

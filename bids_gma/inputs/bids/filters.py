@@ -66,7 +66,9 @@ def read_filter(path: Path | None) -> RunFilter:
         return RunFilter()
     content = read_json(path)
     query = content.get("bold", {})
-    stray = [key for key in content if key not in _OTHER_QUERIES] if "bold" not in content else []
+    stray = []
+    if "bold" not in content:
+        stray = [key for key in content if key not in _OTHER_QUERIES]
     if stray or not isinstance(query, dict):
         raise UsageError(
             f'{path} has no "bold" query. Write it like {{"bold": {{"acquisition": "mb4"}}}}.'

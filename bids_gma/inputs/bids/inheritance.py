@@ -37,13 +37,7 @@ def with_companions(data: BidsFile, listing: Listing, maker: Dataset | None) -> 
         return _with_upstream(replace(run, maker=maker), data, listing)
     # ICA-AROMA's series has no mask of its own, and its name does not give its resolution.
     grid = ("space",) if data.is_aroma else _GRID
-    masks = [
-        file.path
-        for file in _of_scan(preprocessed, data)
-        if (file.entities.get("desc"), file.suffix) == ("brain", "mask")
-        and file.extension in IMAGES
-        and all(file.entities.get(key) == data.entities.get(key) for key in grid)
-    ]
+    masks = [file.path for file in _of_scan(preprocessed, data) if _is_mask_of(file, data, grid)]
     # An old CIFTI sidecar describes the surfaces only, and an old AROMA series has none. The same
     # scan's other images have their timing.
     borrows = data.extension == CIFTI or data.is_aroma
@@ -54,6 +48,13 @@ def with_companions(data: BidsFile, listing: Listing, maker: Dataset | None) -> 
         brain_mask=masks[0] if masks and data.extension in IMAGES else None,
         is_aroma=data.is_aroma,
     )
+
+
+def _is_mask_of(file: BidsFile, data: BidsFile, grid: Sequence[str]) -> bool:
+    """Whether a file is a brain mask that agrees with the data in the ``grid``'s entities."""
+    is_mask = (file.entities.get("desc"), file.suffix) == ("brain", "mask")
+    same_grid = all(file.entities.get(key) == data.entities.get(key) for key in grid)
+    return is_mask and file.extension in IMAGES and same_grid
 
 
 def with_report(run: RunFiles, label: str, pipeline: Dataset | None) -> RunFiles:
@@ -70,17 +71,15 @@ def _with_upstream(run: RunFiles, data: BidsFile, listing: Listing) -> RunFiles:
     described = _inherited(listing.parcellated, data.entities, "timeseries", ".json")
     timed = _image_sidecars([*_of_scan(listing.preprocessed, data), *own], "preproc")
     denoised = _image_sidecars(own, "denoised")
-    tables = {
-        file.suffix: file.path
-        for file in sorted(own, key=_specificity)
-        if file.extension == ".tsv"
-        and file.entities.get("desc") in (None, "preproc", data.entities.get("desc"))
-    }
-    acquired = [
-        file.path
-        for file in _of_scan(listing.raw, data)
-        if file.suffix == "bold" and file.extension in IMAGES and file.path.exists()
-    ]
+    descs = (None, "preproc", data.entities.get("desc"))
+    tables = {}
+    for file in sorted(own, key=_specificity):
+        if file.extension == ".tsv" and file.entities.get("desc") in descs:
+            tables[file.suffix] = file.path
+    acquired = []
+    for file in _of_scan(listing.raw, data):
+        if file.suffix == "bold" and file.extension in IMAGES and file.path.exists():
+            acquired.append(file.path)
     return replace(
         run,
         sidecars=_paths([*timed, *denoised, *described]),
@@ -98,20 +97,24 @@ def _same_pass(file: BidsFile, data: BidsFile) -> bool:
 
 
 def _image_sidecars(files: Sequence[BidsFile], desc: str) -> list[BidsFile]:
-    return [
-        file
-        for file in files
-        if file.suffix == "bold"
-        and file.extension in (".json", ".dtseries.json")
-        and file.entities.get("desc", "preproc") == desc
-        and "stat" not in file.entities
-    ]
+    sidecars = []
+    for file in files:
+        is_sidecar = file.suffix == "bold" and file.extension in (".json", ".dtseries.json")
+        same_desc = file.entities.get("desc", "preproc") == desc
+        if is_sidecar and same_desc and "stat" not in file.entities:
+            sidecars.append(file)
+    return sidecars
 
 
 def _of_scan(files: Sequence[BidsFile], data: BidsFile) -> list[BidsFile]:
     named = {k: v for k, v in data.entities.items() if k in ("rec", "echo", "hash")}
-    same = (file for file in files if file.acquisition == data.acquisition)
-    return [file for file in same if all(file.entities.get(k, v) == v for k, v in named.items())]
+    found = []
+    for file in files:
+        if file.acquisition != data.acquisition:
+            continue
+        if all(file.entities.get(key, value) == value for key, value in named.items()):
+            found.append(file)
+    return found
 
 
 def _inherited(
@@ -119,19 +122,22 @@ def _inherited(
 ) -> list[BidsFile]:
     """List the files that say nothing that the run's name does not, the most specific last."""
     session = f"ses-{entities.get('ses')}"
-    applicable = [
-        file
-        for file in files
-        if (file.suffix, file.extension) == (suffix, extension)
-        and _session_folder(file.path) in (None, session)
-        and all(
-            entities.get(key) == value
-            or (key in _MERGED and key not in entities)
-            or (key == "desc" and file.is_confounds)
-            for key, value in file.entities.items()
-        )
-    ]
+    applicable = []
+    for file in files:
+        if (file.suffix, file.extension) != (suffix, extension):
+            continue
+        if _session_folder(file.path) in (None, session) and _says_no_more(file, entities):
+            applicable.append(file)
     return sorted(applicable, key=_specificity)
+
+
+def _says_no_more(file: BidsFile, entities: Mapping[str, str]) -> bool:
+    for key, value in file.entities.items():
+        merged = key in _MERGED and key not in entities
+        names_confounds = key == "desc" and file.is_confounds
+        if entities.get(key) != value and not (merged or names_confounds):
+            return False
+    return True
 
 
 def _session_folder(path: Path) -> str | None:
@@ -147,8 +153,11 @@ def _specificity(file: BidsFile) -> tuple[int, int]:
 def _nearest(files: Sequence[BidsFile]) -> tuple[Path, ...]:
     """Keep the most specific tables, and of copies made for each echo or part, the first."""
     best = [file for file in files if _specificity(file) == _specificity(files[-1])]
-    copies = [[file.entities.get(key) for key in _MERGED] for file in best]
-    return _paths([file for file, copy in zip(best, copies, strict=True) if copy == copies[0]])
+
+    def copy(file: BidsFile) -> list[str | None]:
+        return [file.entities.get(key) for key in _MERGED]
+
+    return _paths([file for file in best if copy(file) == copy(best[0])])
 
 
 def _paths(files: Sequence[BidsFile]) -> tuple[Path, ...]:

@@ -47,10 +47,10 @@ def list_participants(labels: Sequence[str], roots: Sequence[Path | None]) -> li
     listings = []
     for label in labels:
         try:
-            raw, preprocessed, parcellated = (
-                top + participant_files(root, label) if root else []
-                for root, top in zip(roots, inherited, strict=True)
-            )
+            found = []
+            for root, top in zip(roots, inherited, strict=True):
+                found.append(top + participant_files(root, label) if root else [])
+            raw, preprocessed, parcellated = found
             listings.append(Listing(label, raw, preprocessed, parcellated))
         except ReadWriteError as error:
             listings.append(Listing(label, problem=str(error)))
@@ -62,7 +62,8 @@ def choose_labels(
 ) -> tuple[list[str], list[Finding]]:
     """Give the participants to look at, and any warnings. Unknown labels are warned of."""
     known = {*labels_in(bids_dir), *labels_in(data_dir)}
-    if unknown := [label for label in dict.fromkeys(wanted) if label not in known]:
+    unknown = [label for label in dict.fromkeys(wanted) if label not in known]
+    if unknown:
         problem = _no_folder(unknown, known, f"{bids_dir} or {data_dir}")
         if known.isdisjoint(wanted):
             raise NothingSelectedError(problem)
@@ -75,7 +76,8 @@ def choose_labels(
         return sorted(known), [SeriesCode.NO_INDEX(text)]
     absent = sorted(known - indexed)
     text = f"Not analysed, because the index in {database_dir} lacks them: {name_some(absent)}."
-    return sorted(known & indexed), [SeriesCode.NOT_INDEXED(text)] if absent else []
+    warnings = [SeriesCode.NOT_INDEXED(text)] if absent else []
+    return sorted(known & indexed), warnings
 
 
 def _no_folder(unknown: Sequence[str], known: set[str], where: str) -> str:

@@ -45,10 +45,15 @@ class Column:
         for cell, count in Counter(cells).items():
             if cell in named or cell.casefold() not in _MISSING:
                 spellings[self._key(cell)][cell] = count
-        # The commonest spelling names the value.
-        self._names = {key: max(sorted(n), key=n.__getitem__) for key, n in spellings.items()}
+        self._names: dict[object, str] = {}
+        renamed = {}
+        for key, counts in spellings.items():
+            # The commonest spelling names the value.
+            self._names[key] = max(sorted(counts), key=counts.__getitem__)
+            for spelling in counts:
+                renamed[spelling] = self._names[key]
         self.merged = [sorted(counts) for counts in spellings.values() if len(counts) > 1]
-        self.cells = cells.map({x: self._names[key] for key, n in spellings.items() for x in n})
+        self.cells = cells.map(renamed)
 
     def level(self, text: str) -> str | None:
         """Give the column's spelling of a value, if anyone has it."""
@@ -58,7 +63,8 @@ class Column:
         return text if text in self._distinct else self._folded(text)
 
     def _folded(self, text: str) -> object:
-        if (number := as_number(text)) is not None:
+        number = as_number(text)
+        if number is not None:
             return number
         folded = " ".join(text.casefold().split())
         return self._synonyms.get(folded, folded)
@@ -84,7 +90,8 @@ class ParticipantsTable:
                 )
         table.index = pd.Index(labels, dtype=object, name="participant_id")
         self._table = table
-        self.labels, self.names = frozenset(labels), [str(name) for name in table.columns]
+        self.labels = frozenset(labels)
+        self.names = [str(name) for name in table.columns]
         repeated = table[table.index.duplicated(keep=False)]
         rows = repeated.apply(lambda cells: Column(str(cells.name), cells).cells).reset_index()
         owners = rows.drop_duplicates()["participant_id"]
@@ -94,7 +101,8 @@ class ParticipantsTable:
 
     def column(self, name: str) -> Column | None:
         """Find a column, in whatever letter case."""
-        if (found := find_column(self._table, name)) is None:
+        found = find_column(self._table, name)
+        if found is None:
             return None
         cells = self._table[found]
         return Column(found, cells[~cells.index.duplicated()], self._declared(found))
@@ -129,4 +137,5 @@ def numeric_column(column: pd.Series[str]) -> pd.Series[float] | None:
 
 
 def _uncapped(text: str) -> str:
-    return capped[1] if (capped := _CAPPED_AGE.fullmatch(text)) else text
+    capped = _CAPPED_AGE.fullmatch(text)
+    return capped[1] if capped else text

@@ -41,12 +41,15 @@ def find_runs(
     labels, warnings = choose_labels(selection.participants, bids_dir, root, sources.database_dir)
     roots = [dataset.root if dataset else None for dataset in (preprocessed, parcellated)]
     listings = list_participants(labels, [bids_dir, *roots])
-    if giga := acquisitions.is_giga(parcellated):
+    giga = acquisitions.is_giga(parcellated)
+    if giga:
         listings = [acquisitions.full_names(listing) for listing in listings]
 
     what, is_data = _KINDS[kind]
-    everything = [f for x in listings for f in (x.parcellated if parcellated else x.preprocessed)]
-    everything = [file for file in everything if is_run(file) and is_data(file)]
+    everything = []
+    for listing in listings:
+        derived = listing.parcellated if parcellated else listing.preprocessed
+        everything += [file for file in derived if is_run(file) and is_data(file)]
     files = [file for file in everything if query.wants_aroma or not file.is_aroma]
     files = [file for file in files if _selected(file, selection, query)]
     # Someone asked for by name, whom the pipeline failed on, is a failure like any other.
@@ -78,7 +81,8 @@ def find_runs(
     by_label: dict[str, list[BidsFile]] = {}
     for file in files:
         by_label.setdefault(file.entities["sub"], []).append(file)
-    absence = f"It has no {what}{f' in {space}' if space else ''} in {root}."
+    in_space = f" in {space}" if space else ""
+    absence = f"It has no {what}{in_space} in {root}."
     participants, unprocessed = [], []
     for listing in listings:
         scans = [f for f in _scans([listing], selection, query) if f.entities["task"] == task]
@@ -118,8 +122,11 @@ def _selected(
 
 
 def _scans(listings: Sequence[Listing], selection: Selection, query: RunFilter) -> list[BidsFile]:
-    files = (file for listing in listings for file in listing.acquired)
-    return [file for file in files if _selected(file, selection, query, (*ACQUISITION, "rec"))]
+    files = []
+    for listing in listings:
+        files += listing.acquired
+    entities = (*ACQUISITION, "rec")
+    return [file for file in files if _selected(file, selection, query, entities)]
 
 
 def _gather(
@@ -138,8 +145,10 @@ def _gather(
     reasons = {**dict.fromkeys(lost.values(), absence), **doubtful}
     runs = []
     for file in files:
+        if file.stem in doubtful:
+            continue
         try:
-            runs += [] if file.stem in doubtful else [complete(file, listing)]
+            runs.append(complete(file, listing))
         except GmaError as error:
             reasons[file.stem] = str(error)
     left_out = (LeftOut(stem, reason) for stem, reason in sorted(reasons.items()))
@@ -176,10 +185,10 @@ def _nothing(
             f"{root} has only ICA-AROMA's series. Choose them with a --bids-filter-file that "
             f"holds {json.dumps({'bold': {'desc': AROMA}})}."
         )
-    held = {
-        LONG_NAMES.get(key, key): sorted({f.entities.get(key) for f in everything}, key=str)[:20]
-        for key in query.allowed
-    }
+    held = {}
+    for key in query.allowed:
+        values = {file.entities.get(key) for file in everything}
+        held[LONG_NAMES.get(key, key)] = sorted(values, key=str)[:20]
     return NothingSelectedError(
         f"No run passes the filter in {sources.filter_file}. It is matched against the names of "
         f"files such as {everything[0].path.name}, which have {json.dumps(held)}."

@@ -51,7 +51,11 @@ class Timing:
 
 def read_sidecars(paths: Sequence[Path]) -> Metadata:
     """Merge sidecars, each overriding those before it."""
-    return {key: (value, path) for path in paths for key, value in read_json(path).items()}
+    metadata = {}
+    for path in paths:
+        for key, value in read_json(path).items():
+            metadata[key] = (value, path)
+    return metadata
 
 
 def same_repetition_time(one: float, other: float) -> bool:
@@ -121,9 +125,11 @@ def read_timing(run: RunFiles, pipeline: Dataset | None, slice_time_ref: float |
 
 def _repetition_time(metadata: Metadata) -> float | None:
     if metadata.get("RepetitionTime", (None,))[0] is not None:
-        key, tr = "RepetitionTime", _number(metadata, "RepetitionTime")
+        key = "RepetitionTime"
+        tr = _number(metadata, key)
     elif isinstance(metadata.get("SamplingFrequency", (None,))[0], int | float):
-        key, frequency = "SamplingFrequency", _number(metadata, "SamplingFrequency")
+        key = "SamplingFrequency"
+        frequency = _number(metadata, key)
         tr = round(1 / frequency, 9) if frequency else 0.0
     else:
         return None
@@ -210,8 +216,10 @@ def _contradictions(
     record = f"the slices were acquired from {min(times):g} to {max(times):g} s" if times else ""
     advice = _advice(tr, slices)
     with contextlib.suppress(KeyError, DataError):
-        if 0 <= (start := _number(derived, "StartTime")) <= tr:
-            times, record = [start], f"the sidecar's StartTime is {start:g} s"
+        start = _number(derived, "StartTime")
+        if 0 <= start <= tr:
+            times = [start]
+            record = f"the sidecar's StartTime is {start:g} s"
             advice = "leave the option out"
     if not times or min(times) - _CLOSE * tr <= share * tr <= max(times) + _CLOSE * tr:
         return ()
@@ -226,7 +234,12 @@ def _contradictions(
 def _assumed(tr: float, slices: object, reason: str, *, corrected: bool) -> Timing:
     """Corrected volumes are put at the mean slice time, where AFNI's 3dTshift aligns them."""
     times = _slice_times(tr, slices)
-    start = (sum(times) / len(times) if times else tr / 2) if corrected else 0.0
+    if not corrected:
+        start = 0.0
+    elif times:
+        start = sum(times) / len(times)
+    else:
+        start = tr / 2
     warning = SeriesCode.SLICE_TIME_ASSUMED(
         f"{reason}, so volumes are taken to be sampled {start:g} s into each TR. If that is wrong, "
         f"{_advice(tr, slices)}."

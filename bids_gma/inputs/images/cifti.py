@@ -73,7 +73,8 @@ def _axes(header: ImageHeader, first_axis: str, kind: str) -> tuple[Any, Any]:
     try:
         extensions = type(header.nifti).from_fileobj(io.BytesIO(header.raw), check=False).extensions
         xml = next(item for item in extensions if item.get_code() == _CIFTI_EXTENSION).get_content()
-        first, models = xml.get_axis(0), xml.get_axis(1)
+        first = xml.get_axis(0)
+        models = xml.get_axis(1)
     except (
         *(Cifti2HeaderError, ExpatError, HeaderDataError),
         *(AttributeError, LookupError, StopIteration, TypeError, ValueError),

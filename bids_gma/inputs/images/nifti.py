@@ -91,7 +91,10 @@ def content_hash(path: Path) -> str:
     """Give the SHA-256 of a file's content, the same whether or not it is compressed."""
     digest = hashlib.sha256()
     with open_image(path) as file:
-        while block := file.stream.read(2**20):
+        while True:
+            block = file.stream.read(2**20)
+            if not block:
+                break
             digest.update(block)
     return digest.hexdigest()
 

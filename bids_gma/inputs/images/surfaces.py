@@ -27,10 +27,13 @@ class Mesh:
 def find_meshes(folders: Iterable[Path], sizes: Mapping[str, int]) -> dict[str, Mesh]:
     """Give, by structure, the first midthickness surface that has so many vertices, if any."""
     found: dict[str, Mesh] = {}
-    for path in (x for folder in folders for x in sorted(folder.glob("*midthickness*.surf.gii"))):
-        if found.keys() == sizes.keys():
-            break
-        if read := _read(path):
+    for folder in folders:
+        for path in sorted(folder.glob("*midthickness*.surf.gii")):
+            if found.keys() == sizes.keys():
+                return found
+            read = _read(path)
+            if read is None:
+                continue
             structure, mesh = read
             if sizes.get(structure) == len(mesh.points):
                 found.setdefault(structure, mesh)
@@ -42,7 +45,8 @@ def _read(path: Path) -> tuple[str, Mesh] | None:
 
     try:
         image: Any = load(path)
-        (points,), (triangles,) = map(image.get_arrays_from_intent, ("pointset", "triangle"))
+        (points,) = image.get_arrays_from_intent("pointset")
+        (triangles,) = image.get_arrays_from_intent("triangle")
         structure = _STRUCTURES[{**image.meta, **points.meta}["AnatomicalStructurePrimary"]]
     except Exception:  # nobody asked for this file; TemplateFlow's are empty until fetched
         return None

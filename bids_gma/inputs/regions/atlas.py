@@ -38,7 +38,8 @@ class Atlas:
 
     def footprint(self, name: str, text: str) -> Footprint:
         """Give the union of the labels in ``a+b``."""
-        labels, names = label_values(text, self.map.names, str(self.path)), self.map.names
+        labels = label_values(text, self.map.names, str(self.path))
+        names = self.map.names
         for label in labels:
             if label not in self.labels:
                 known = f" ({names[label]})" if label in names else ""
@@ -71,7 +72,8 @@ def _load_dseg(path: Path, warnings: tuple[Finding, ...]) -> Atlas:
     values = _whole(values, path)
     fingerprints = {}
     names: dict[int, str] = {}
-    if table := find_label_table(path):
+    table = find_label_table(path)
+    if table:
         largest = int(values.max())
         names, renumbered = match_numbering(read_label_table(table), largest, table)
         warnings += renumbered
@@ -95,7 +97,8 @@ def _atlas(
     fingerprints: Mapping[str, str],
     warnings: tuple[Finding, ...],
 ) -> Atlas:
-    image, content = LabelImage.pack(values, layout), content_hash(path)
+    image = LabelImage.pack(values, layout)
+    content = content_hash(path)
     labels = frozenset(map(int, np.unique(values[values != 0])))
     parcels = RegionMap(f"atlas {content}", image, names)
     return Atlas(path, parcels, labels, {"atlas": content, **fingerprints}, warnings)

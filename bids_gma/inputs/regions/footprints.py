@@ -34,18 +34,18 @@ class LabelImage:
     @classmethod
     def pack(cls, values: NDArray[Any], layout: Grid | Grayordinates) -> LabelImage:
         """Store labels (x, y, z) or (grayordinates,), with 0 for none."""
-        dtype = np.result_type(*(np.min_scalar_type(int(x)) for x in (values.min(), values.max())))
+        lowest, highest = int(values.min()), int(values.max())
+        dtype = np.result_type(np.min_scalar_type(lowest), np.min_scalar_type(highest))
         return cls(layout, dtype, zlib.compress(values.astype(dtype).tobytes(order="F")))
 
     @property
     def digest(self) -> str:
         """The labels and where they lie, however the file was saved."""
         layout = self.layout
-        where = (
-            np.r_[layout.shape, layout.affine.ravel() + 0.0]
-            if isinstance(layout, Grid)
-            else layout.places
-        )
+        if isinstance(layout, Grid):
+            where = np.r_[layout.shape, layout.affine.ravel() + 0.0]
+        else:
+            where = layout.places
         return hashlib.sha256(zlib.decompress(self.packed) + where.tobytes()).hexdigest()
 
     def unpack(self) -> NDArray[Any]:
@@ -84,5 +84,9 @@ class Footprint:
     @property
     def key(self) -> str:
         """The voxels, spelt one way."""
-        labels = "" if self.labels is None else f" labels {'+'.join(map(str, sorted(self.labels)))}"
-        return f"{self.map.key}{labels}{f' without {self.without.key}' if self.without else ''}"
+        key = self.map.key
+        if self.labels is not None:
+            key += f" labels {'+'.join(map(str, sorted(self.labels)))}"
+        if self.without:
+            key += f" without {self.without.key}"
+        return key

@@ -43,13 +43,18 @@ def find_label_table(image: Path) -> Path | None:
         return twin
     entities = name_entities(image.name)
     parents = list(image.absolute().parents)[:4]
-    depth = next((k for k, p in enumerate(parents) if (p / "dataset_description.json").exists()), 0)
+    depth = 0
+    for k, folder in enumerate(parents):
+        if (folder / "dataset_description.json").exists():
+            depth = k
+            break
     for folder in parents[: depth + 1]:
         tables = {path: name_entities(path.name) for path in sorted(folder.glob("*_dseg.tsv"))}
         fitting = [path for path, theirs in tables.items() if _describes(theirs, entities)]
         if fitting:
             return max(fitting, key=lambda path: len(tables[path]))
-    if place := _MISPLACED.get(entities.get("atlas", "")):
+    place = _MISPLACED.get(entities.get("atlas", ""))
+    if place:
         table = parents[0].parent / f"tpl-{place[0]}" / f"tpl-{place[0]}_atlas-{place[1]}_dseg.tsv"
         return table if table.exists() else None
     return None
@@ -103,9 +108,8 @@ def match_numbering(
             f"matched to its index plus 1: {names[0]} is 1. A label given as a number is the "
             "image's value."
         )
-        return {index + 1: name for index, name in names.items()}, (
-            RegionCode.LABELS_FROM_ZERO(text),
-        )
+        shifted = {index + 1: name for index, name in names.items()}
+        return shifted, (RegionCode.LABELS_FROM_ZERO(text),)
     raise DataError(
         f"{table} gives the index 0 to {names[0]!r}, but 0 is an atlas image's background, so "
         f"its names may be off by one (it ends at {max(names)}, the image at {largest}). Make "
@@ -122,8 +126,11 @@ def parcel_names(labels: Collection[int], names: Mapping[int, str]) -> dict[int,
     {1: 'V1', 2: 'Insula_2', 3: 'Insula_3', 7: '7'}
     """
     found = {label: _tidy(names.get(label, "")) or str(label) for label in sorted(labels)}
-    while shared := {name for name, count in Counter(found.values()).items() if count > 1}:
-        found = {k: f"{name}_{k}" if name in shared else name for k, name in found.items()}
+    while len(set(found.values())) < len(found):
+        counts = Counter(found.values())
+        for label, name in found.items():
+            if counts[name] > 1:
+                found[label] = f"{name}_{label}"
     return found
 
 
@@ -174,7 +181,8 @@ def _unknown(label: str, names: Mapping[int, str], atlas: str) -> UsageError:
             f"{atlas} has no table of labels in which to look up {label!r}. Put a .tsv with the "
             "same name and the columns index and name beside it, or give the label's number."
         )
-    if close := nearest(label, names.values()):
+    close = nearest(label, names.values())
+    if close:
         advice = f"The nearest names are: {', '.join(map(repr, close))}."
     else:
         advice = f"Its {len(names)} names begin: {', '.join(map(repr, list(names.values())[:5]))}."

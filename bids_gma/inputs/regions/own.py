@@ -18,10 +18,10 @@ def own_path(pattern: Path, label: str, session: str | None) -> Path:
     """Fill in ``{subject}`` and ``{session}``: with bare labels, or else with prefixed ones."""
     if "{session}" in str(pattern) and session is None:
         raise DataError(f"{pattern} names a {{session}}, and this run has none. Take it out.")
-    paths = [
-        Path(str(pattern).replace("{subject}", sub + label).replace("{session}", f"{ses}{session}"))
-        for sub, ses in (("", ""), ("sub-", "ses-"))
-    ]
+    paths = []
+    for sub, ses in (("", ""), ("sub-", "ses-")):
+        filled = str(pattern).replace("{subject}", sub + label)
+        paths.append(Path(filled.replace("{session}", f"{ses}{session}")))
     for path in paths:
         if os.path.lexists(path):
             return path
@@ -35,7 +35,8 @@ def read_peaks(path: Path) -> dict[str, Center]:
     """Read each participant's coordinates. Those with any missing are left out."""
     table = read_table(path)
     columns = {name: find_column(table, name) for name in ("participant_id", "x", "y", "z")}
-    if absent := [name for name, found in columns.items() if found is None]:
+    absent = [name for name, found in columns.items() if found is None]
+    if absent:
         raise DataError(
             f"{path} has no column {absent[0]!r}. It needs participant_id, x, y and z (mm), and "
             f"has: {', '.join(table.columns[:10])}."

@@ -52,11 +52,9 @@ class RegionFiles:
 
     def __init__(self, space: str | None) -> None:
         self._space = space
-        self._atlas, self._mask, self._peaks = (
-            cache(load_atlas),
-            cache(_read_mask),
-            cache(read_peaks),
-        )
+        self._atlas = cache(load_atlas)
+        self._mask = cache(_read_mask)
+        self._peaks = cache(read_peaks)
 
     def prepare(self, regions: Regions) -> PreparedRegions:
         """Find the regions that are the same for everyone, and check what can be of the others."""
@@ -89,7 +87,9 @@ class RegionFiles:
         self, shared: PreparedRegions, regions: Regions, label: str, session: str | None
     ) -> PreparedRegions:
         """Add the regions that are one participant's own. Only theirs bring warnings."""
-        footprints, warnings, own = dict(shared.footprints), list[Finding](), {}
+        footprints = dict(shared.footprints)
+        warnings: list[Finding] = []
+        own = {}
         for role, region in regions.by_role.items():
             if not regions.is_own(region):
                 continue
@@ -125,7 +125,8 @@ class RegionFiles:
             warnings = check_image_space(region.mask, self._space, own=own)
             mask, content = self._mask(region.mask)
             return Footprint(region.name, mask), {f"{role}_mask": content}, warnings
-        atlas, typed = self._atlas(regions.atlas, self._space, own=own), region.labels or ""
+        atlas = self._atlas(regions.atlas, self._space, own=own)
+        typed = region.labels or ""
         if regions.search and role == "mediator":
             everything = Footprint(region.name, atlas.map, atlas.labels)
             return everything, atlas.fingerprints, atlas.warnings

@@ -22,19 +22,24 @@ _NO_COMPONENTS = re.compile(r"7Networks_[LR]H_(Vis|SomMot)_\d+")
 
 def old_labels(atlas: Path, footprint: Footprint, typed: str) -> Iterator[Finding]:
     """Say where each parcel lies whose name or number, as ``typed``, may now be another's."""
-    variant, image = _TEMPLATEFLOW.match(atlas.name), footprint.map.shape
+    variant = _TEMPLATEFLOW.match(atlas.name)
+    image = footprint.map.shape
     if not variant or not isinstance(image, LabelImage) or not isinstance(image.layout, Grid):
         return
+    from nibabel.affines import apply_affine
+
     for label in sorted(footprint.labels or ()):
         name = footprint.map.names.get(label, "")
         by_name = name in map(str.strip, typed.split("+"))
         if _NO_COMPONENTS.fullmatch(name) or not (by_name or _REORDERED.fullmatch(variant[1])):
             continue
         voxel = np.argwhere(image.unpack() == label).mean(axis=0)
-        centre = ", ".join(str(round(x)) for x in (image.layout.affine @ [*voxel, 1])[:3])
+        position = apply_affine(image.layout.affine, voxel)  # type: ignore[no-untyped-call]
+        centre = ", ".join(str(round(x)) for x in position)
+        called = name if by_name else f"label {label}"
         yield RegionCode.OLD_SCHAEFER_LABEL(
             f"TemplateFlow has Schaefer's labels from before September 2019, and CBIG now gives "
-            f"some of them to other parcels. Here {name if by_name else f'label {label}'} is "
+            f"some of them to other parcels. Here {called} is "
             f"centred at ({centre}) mm. If you mean the current label, check that against CBIG's "
             "centroids, or give their own image and table as --atlas."
         )

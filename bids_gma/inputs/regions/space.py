@@ -54,7 +54,8 @@ def check_image_space(path: Path, space: str | None, *, own: bool = False) -> tu
 
     An ``own`` image is one participant's, and serves nobody else.
     """
-    ours, theirs = template_of(space), _named_space(path.name)
+    ours = template_of(space)
+    theirs = _named_space(path.name)
     cohorts = cohort_of(path.name), cohort_of(space)
     if theirs == ours and all(cohorts) and cohorts[0] != cohorts[1]:
         text = (
@@ -96,11 +97,13 @@ def check_image_space(path: Path, space: str | None, *, own: bool = False) -> tu
 
 
 def _named_space(name: str) -> str | None:
-    if match := _SPACE_ENTITY.search(name) or _TEMPLATE_ENTITY.search(name):
+    match = _SPACE_ENTITY.search(name) or _TEMPLATE_ENTITY.search(name)
+    if match:
         loosely_mni = _MNI_IN_A_NAME.search(match[1]) and not _is_adult_mni(match[1])
         if not loosely_mni:
             return match[1]
-    if version := _MNI_VERSION.search(name):
+    version = _MNI_VERSION.search(name)
+    if version:
         return version[0]
     if _FSL.search(name):
         return "MNI152NLin6Asym"

@@ -41,8 +41,10 @@ def fetch_atlas(name: str, space: str | None) -> tuple[Path, tuple[Finding, ...]
         return (wanted is None or number != int(wanted[1]), number)
 
     images = sorted((home / path for path in _images(name, space, home)), key=preference)
-    image = next(filter(_is_fetched, images), None)
-    if image is None:
+    fetched = [path for path in images if _is_fetched(path)]
+    if fetched:
+        image = fetched[0]
+    else:
         image = images[0]
         _download(image, home)
     try:
@@ -60,7 +62,8 @@ def fetch_atlas(name: str, space: str | None) -> tuple[Path, tuple[Finding, ...]
 
 def cache_folder() -> Path:
     """Locate TemplateFlow's files, without importing it."""
-    if folder := os.environ.get("TEMPLATEFLOW_HOME"):
+    folder = os.environ.get("TEMPLATEFLOW_HOME")
+    if folder:
         return Path(folder).absolute()
     from platformdirs import user_cache_path
 
@@ -89,16 +92,17 @@ def _images(name: str, space: str | None, home: Path) -> list[str]:
     atlases = catalogue.get(template or "", {})
     if name in atlases:
         return atlases[name]
-    if variants := [key for key in atlases if key.startswith(f"{name}:")]:
+    variants = [key for key in atlases if key.startswith(f"{name}:")]
+    if variants:
         raise UsageError(f"--atlas {name} has variants. Choose one of: {', '.join(variants)}.")
-    elsewhere = [
-        other
-        for other, keys in catalogue.items()
-        if any(f"{key}:".startswith(f"{name}:") for key in keys)
-    ]
+    elsewhere = []
+    for other, keys in catalogue.items():
+        if any(f"{key}:".startswith(f"{name}:") for key in keys):
+            elsewhere.append(other)
+    close = nearest(name, atlases)
     if elsewhere:
         advice = f"It has one in {', '.join(elsewhere)}: choose that with --space"
-    elif close := nearest(name, atlases):
+    elif close:
         advice = f"Choose among the nearest names ({', '.join(close)})"
     elif atlases:
         advice = f"Choose among {', '.join(sorted({key.partition(':')[0] for key in atlases}))}"
@@ -127,10 +131,9 @@ def _known_files(home: Path) -> set[str]:
 def _download(image: Path, home: Path) -> None:
     entities = name_entities(image.name)
     template = entities.pop("tpl")
-    query = {
-        _QUERY_KEYS.get(key, key): int(value) if key in ("res", "cohort") else value
-        for key, value in entities.items()
-    }
+    query = {}
+    for key, value in entities.items():
+        query[_QUERY_KEYS.get(key, key)] = int(value) if key in ("res", "cohort") else value
     logger.info("Fetching %s from TemplateFlow", image.name)
     try:
         from templateflow import api

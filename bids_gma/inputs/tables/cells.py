@@ -73,9 +73,8 @@ def read_table(
                 "names. That line must name every column, and one tab must separate each cell from "
                 "the next."
             )
-        if (empty_rows and (len(row) > 1 or len(header) == 1)) or any(
-            cell.strip(_PADDING) for cell in row
-        ):
+        blank_line = len(row) <= 1 and len(header) != 1
+        if (empty_rows and not blank_line) or any(cell.strip(_PADDING) for cell in row):
             row += [""] * (len(header) - len(row))
             cells.append([row[k].strip(_PADDING) for k in chosen])
     values = np.array(cells, dtype=object).reshape(len(cells), len(chosen))
@@ -102,17 +101,26 @@ def _find_header(text: str) -> tuple[int, str, str]:
     itself, so nothing above it can be taken for a title.
     """
     lines = (line for line in re.finditer(".+", text) if line[0].strip(_PADDING + ";,"))
-    top = list(itertools.islice(lines, _TOP_LINES)) or list(re.finditer(".+", text))[-1:]
+    top = list(itertools.islice(lines, _TOP_LINES))
+    if not top:
+        top = list(re.finditer(".+", text))[-1:]
     for mark in _SEPARATORS:
         rows = [next(_rows(line[0].rstrip(_PADDING + mark), mark), []) for line in top]
         typical = statistics.median_high(map(len, rows))
-        line, row = next(x for x in zip(top, rows, strict=True) if len(x[1]) >= typical)
-        if typical > 1:
-            counted = [cell.strip(_PADDING) for cell in row] == list(map(str, range(len(row))))
-            if counted or not any(_NUMBER.fullmatch(cell.strip(_PADDING)) for cell in row):
-                return line.start(), line[0], mark
-            break
-    return top[0].start(), top[0][0], next((x for x in _SEPARATORS if x in top[0][0]), "\t")
+        if typical <= 1:
+            continue
+        wide = [k for k, row in enumerate(rows) if len(row) >= typical]
+        line = top[wide[0]]
+        cells = [cell.strip(_PADDING) for cell in rows[wide[0]]]
+        counted = cells == [str(k) for k in range(len(cells))]
+        if counted or not any(_NUMBER.fullmatch(cell) for cell in cells):
+            return line.start(), line[0], mark
+        break
+    line = top[0]
+    for mark in _SEPARATORS:
+        if mark in line[0]:
+            return line.start(), line[0], mark
+    return line.start(), line[0], "\t"
 
 
 def _rows(text: str, separator: str) -> Iterator[list[str]]:
@@ -120,9 +128,10 @@ def _rows(text: str, separator: str) -> Iterator[list[str]]:
     if '"' in text:
         with contextlib.suppress(csv.Error):
             rows = list(csv.reader(io.StringIO(text), delimiter=separator, strict=True))
-            if not any("\n" in cell and separator in cell for row in rows for cell in row):
+            cells = itertools.chain.from_iterable(rows)
+            if not any("\n" in cell and separator in cell for cell in cells):
                 return iter(rows)
-        return ([_unquoted(cell) for cell in line.split(separator)] for line in text.split("\n"))
+        return (list(map(_unquoted, line.split(separator))) for line in text.split("\n"))
     return (line.split(separator) for line in text.split("\n"))
 
 
@@ -161,8 +170,11 @@ def to_numbers(cells: Iterable[str], where: str) -> NDArray[np.float64]:
 
 def _ungrouped(texts: list[str]) -> list[str]:
     """Drop the marks between thousands, if a number such as 9,012.5 shows what they are."""
-    shown = next(filter(None, map(_GROUPED.fullmatch, texts)), None)
-    if shown is None:
+    for text in texts:
+        shown = _GROUPED.fullmatch(text)
+        if shown:
+            break
+    else:
         return texts
     mark = shown["mark"]
     alike = re.compile(rf"[+-]?\d{{1,3}}([{mark}]\d{{3}})+([{shown['point']}]\d+)?")

@@ -9,6 +9,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -32,13 +33,13 @@ _DIFFERENCES = re.compile("derivative|dvars|displacement|rmsd")
 N_COMPCOR = 6
 AROMA_STEPS = ("spatial smoothing (6 mm FWHM)", "non-aggressive ICA-AROMA")
 
-_MOTION = tuple(f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz")
+_MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 _EXPANSIONS = ("", "_derivative1", "_power2", "_derivative1_power2")
 STRATEGIES = {
     "none": (),
     "motion6": _MOTION,
-    "motion12": tuple(name + end for end in _EXPANSIONS[:2] for name in _MOTION),
-    "motion24": tuple(name + end for end in _EXPANSIONS for name in _MOTION),
+    "motion12": tuple(name + end for end, name in product(_EXPANSIONS[:2], _MOTION)),
+    "motion24": tuple(name + end for end, name in product(_EXPANSIONS, _MOTION)),
     "wm_csf": ("white_matter", "csf"),
     "global": ("global_signal",),
     "acompcor": (),
@@ -78,11 +79,10 @@ class ConfoundsTable:
         self._cells = read_table(path)
         self.header = [str(name) for name in self._cells.columns]
         self._names = {modern(name): name for name in self.header}
-        if len(self._names) < len(self.header):
-            name = next(name for name in self.header if self._names[modern(name)] != name)
-            raise DataError(
-                f"{path} has both {name!r} and {self._names[modern(name)]!r}. Rename or remove one."
-            )
+        for name in self.header:
+            other = self._names[modern(name)]
+            if other != name:
+                raise DataError(f"{path} has both {name!r} and {other!r}. Rename or remove one.")
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -134,7 +134,9 @@ class RunConfounds:
         self._tables = [*own, *extra]
         self.path = self._tables[0].path
         self.own_header = own[0].header if own else []
-        self.extra_header = [name for table in extra for name in table.header]
+        self.extra_header: list[str] = []
+        for table in extra:
+            self.extra_header += table.header
         self.header = [*self.own_header, *self.extra_header]
 
     def __len__(self) -> int:
@@ -311,11 +313,11 @@ def matching(pattern: str, header: Sequence[str]) -> list[str]:
     if pattern in header:
         return [modern(pattern)]
     if is_glob(pattern):
-        return [
-            modern(name)
-            for name in header
-            if fnmatchcase(name, pattern) or fnmatchcase(modern(name), modern(pattern))
-        ]
+        names = []
+        for name in header:
+            if fnmatchcase(name, pattern) or fnmatchcase(modern(name), modern(pattern)):
+                names.append(modern(name))
+        return names
     # Derivatives and squares are computed where an old table lacks them.
     base = modern(pattern).removesuffix("_power2").removesuffix("_derivative1")
     present = {modern(name) for name in header}

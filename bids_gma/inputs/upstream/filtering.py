@@ -49,7 +49,9 @@ class Filter:
     @property
     def band(self) -> Literal["lowpass", "highpass", "bandpass"]:
         """What it lets through, in scipy's words."""
-        return "lowpass" if not self.high_pass else "bandpass" if self.low_pass else "highpass"
+        if not self.high_pass:
+            return "lowpass"
+        return "bandpass" if self.low_pass else "highpass"
 
     def __str__(self) -> str:
         """Name it as a methods text would."""
@@ -57,7 +59,9 @@ class Filter:
         side = self.band.replace("pass", "-pass")
         if self.shape is Shape.BUTTERWORTH:
             return f"a Butterworth {side} filter of order {self.order} at {cutoffs} Hz"
-        return f"a {'cosine ' * (self.shape is Shape.COSINE)}{side} filter at {cutoffs} Hz"
+        if self.shape is Shape.COSINE:
+            return f"a cosine {side} filter at {cutoffs} Hz"
+        return f"a {side} filter at {cutoffs} Hz"
 
 
 def names_xcpd(dataset: Dataset | None) -> bool:
@@ -76,7 +80,8 @@ def is_xcpd(run: RunFiles) -> bool:
 def read_filters(run: RunFiles, repetition_time: float) -> tuple[list[Filter], list[Finding]]:
     """Give the filters in the order of their record, and any warnings."""
     records = {path: _entries(read_sidecars([path])) for path in run.denoised}
-    if differing := [path for path in records if records[path] != records[run.denoised[0]]]:
+    differing = [path for path in records if records[path] != records[run.denoised[0]]]
+    if differing:
         raise DataError(
             f"{run.denoised[0]} and {differing[0]} record different filters, and either could "
             f"describe {run.data.name}. Move the one that does not away."
@@ -89,9 +94,11 @@ def read_filters(run: RunFiles, repetition_time: float) -> tuple[list[Filter], l
             "low-pass filter makes the lags and the standard errors wrong: put that file beside "
             "the table. If XCP-D did not make it, state SoftwareFilters in its sidecar."
         )
-        unknown = is_xcpd(run) and not run.denoised
-        return [], [SeriesCode.UPSTREAM_FILTER_UNKNOWN(text)] if unknown else []
-    path, nyquist = metadata[keys[0]][1], 0.5 / repetition_time
+        if is_xcpd(run) and not run.denoised:
+            return [], [SeriesCode.UPSTREAM_FILTER_UNKNOWN(text)]
+        return [], []
+    path = metadata[keys[0]][1]
+    nyquist = 0.5 / repetition_time
     version = version_of(run.maker) if is_xcpd(run) else None
     halved = keys[0] in _OLD_KEYS or bool(version and version < _XCPD_WHOLE_ORDER)
     usual = _XCPD_ORDER if is_xcpd(run) or halved else None
@@ -142,14 +149,16 @@ def _filter(name: str, given: object, usual_order: int | None, path: Path) -> Fi
             cutoffs[side[1]] = 1 / number if number and key.endswith("(s)") else number
     if not cutoffs:
         return None
-    high_pass, low_pass = cutoffs.get("high", 0.0), cutoffs.get("low", 0.0)
+    high_pass = cutoffs.get("high", 0.0)
+    low_pass = cutoffs.get("low", 0.0)
     kind = f"{name} {settings.get('type', '')}".lower()
     order = settings.get("filter order", settings.get("order", usual_order))
     if "cosine" in kind and not low_pass:
         return Filter(high_pass, 0.0, Shape.COSINE)
     if order is None or ("type" in settings and "butterworth" not in kind):
         return Filter(high_pass, low_pass, Shape.UNKNOWN)
-    order, padding = _number(order, "Filter order", path), settings.get("padding", _PADDINGS[0])
+    order = _number(order, "Filter order", path)
+    padding = settings.get("padding", _PADDINGS[0])
     if order not in range(1, 21) or padding not in _PADDINGS:
         raise DataError(
             f"{path}: {name!r} needs a Filter order from 1 to 20, and a Padding, if any, of "

@@ -48,7 +48,8 @@ class Regression:
 
 def place_rows(run: RunFiles, filled: Flags, dummy_scans: int | None) -> Placing:
     """Put back the deleted rows, so that events and lags line up. ``filled`` ones have values."""
-    metadata, acquired = read_sidecars(run.sidecars), _acquired(run)
+    metadata = read_sidecars(run.sidecars)
+    acquired = _acquired(run)
     dropped = _count(metadata, _NON_STEADY)
     # Empty rows at the end may be censored volumes, or only what a spreadsheet left there.
     lengths = range(len(np.trim_zeros(filled, "b")) or len(filled), len(filled) + 1)
@@ -70,7 +71,8 @@ def place_rows(run: RunFiles, filled: Flags, dummy_scans: int | None) -> Placing
         )
     else:
         expected = len(ConfoundsTable(run.design)) if run.design else 0
-        expected = expected or (acquired or 0) - (dropped or 0)
+        if not expected:
+            expected = (acquired or 0) - (dropped or 0)
         rows = np.arange(min(max(expected, lengths[0]), lengths[-1]))
         outliers = np.zeros(len(rows), np.bool_)
     # XCP-D drops dummy scans from all its files and records their number in none.
@@ -87,7 +89,8 @@ def place_rows(run: RunFiles, filled: Flags, dummy_scans: int | None) -> Placing
             f"misaligned: give --derivatives, or {_NON_STEADY} in the table's sidecar. If no "
             "volume was dropped, say so with --dummy-scans 0."
         )
-        warnings += [] if dummy_scans == 0 else [SeriesCode.FIRST_VOLUME_ASSUMED(text)]
+        if dummy_scans != 0:
+            warnings.append(SeriesCode.FIRST_VOLUME_ASSUMED(text))
     if acquired is not None and dropped + len(outliers) != acquired:
         place = "as --dummy-scans" if is_xcpd(run) else f"as {_NON_STEADY} in its sidecar"
         raise DataError(
@@ -142,7 +145,8 @@ def read_regression(run: RunFiles, first: int, retained: Flags) -> Regression:
 def _outliers(table: ConfoundsTable) -> Flags:
     """Read the flags (volumes,) in XCP-D's column, or in the only one."""
     names = [name for name in table.header if name.startswith("framewise")]
-    names = names or (table.header if len(table.header) == 1 else ["framewise_displacement"])
+    if not names:
+        names = table.header if len(table.header) == 1 else ["framewise_displacement"]
     return table.column(modern(names[0])) > 0
 
 
