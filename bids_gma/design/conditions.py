@@ -85,12 +85,17 @@ def condition_rows(events: EventsTable, design: Design) -> dict[str, Flags]:
             f"{events.path} has over {MAX_CONDITIONS} conditions in {design.treatment_column}, "
             "the limit. Choose a column of categories with --treatment-column."
         )
-    found = {x: (~taken & (labels == x)) | defined.get(x, False) for x in sorted({*kept, *defined})}
-    return {name: rows for name, rows in found.items() if rows.any()}
+    found = {}
+    for name in sorted({*kept, *defined}):
+        rows = (~taken & (labels == name)) | defined.get(name, False)
+        if rows.any():
+            found[name] = rows
+    return found
 
 
 def _has(events: EventsTable, column: str, values: Collection[str]) -> Flags:
-    cells, wanted = map(value_name, events.cells(column)), set(map(value_name, values))
+    cells = map(value_name, events.cells(column))
+    wanted = set(map(value_name, values))
     return np.array([cell in wanted or (ANY in wanted and cell != MISSING) for cell in cells])
 
 
@@ -101,14 +106,16 @@ def read_events(
     ignored = set(map(condition_name, design.ignore))
     members = {k: rows for k, rows in condition_rows(events, design).items() if k not in ignored}
     nothing = np.zeros(len(events.table), np.bool_)
-    unnamed, memberships = members.pop("", nothing), np.sum([nothing, *members.values()], axis=0)
+    unnamed = members.pop("", nothing)
+    memberships = np.sum([nothing, *members.values()], axis=0)
     times = events.times(memberships > 0, run_seconds)
     modulators = {column: events.numbers(column, memberships > 0) for column in design.modulators}
     warnings = [*times.warnings, *_near_misses(events, design)]
     if unnamed.any():
         text = f"{unnamed.sum()} event(s) have no {design.treatment_column} and are not modelled."
         warnings.append(EventCode.EVENTS_UNNAMED(text))
-    if shared := [repr(name) for name, rows in members.items() if (memberships[rows] > 1).any()]:
+    shared = [repr(name) for name, rows in members.items() if (memberships[rows] > 1).any()]
+    if shared:
         text = f"Some events are in more than one of {', '.join(shared)}, and are modelled in each."
         warnings.append(EventCode.CONDITIONS_OVERLAP(text))
     conditions = {}
@@ -171,10 +178,9 @@ def _unused_heights(
 def _near_misses(events: EventsTable, design: Design) -> Iterator[Finding]:
     """Point out cells that ``--condition`` misses only by their spelling."""
     listed: dict[str, set[str]] = {}
-    for column, values in (
-        criterion for _, criteria in design.conditions for criterion in criteria
-    ):
-        listed.setdefault(column, set()).update(map(value_name, values))
+    for _, criteria in design.conditions:
+        for column, values in criteria:
+            listed.setdefault(column, set()).update(map(value_name, values))
     for column, wanted in listed.items():
         spellings = set(map(_loosely, wanted))
         for cell in sorted(set(map(value_name, events.cells(column))) - wanted):

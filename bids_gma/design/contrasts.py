@@ -31,7 +31,7 @@ def parse_treatment(text: str, conditions: Collection[str]) -> dict[str, float] 
         return {text: 1.0}
     readings = list(itertools.islice(_readings(text, conditions), 2))
     if len(readings) > 1:
-        one, other = (" ".join(f"{w:+g}*`{name}`" for name, w in terms) for terms in readings)
+        one, other = map(_spelt, readings)
         raise UsageError(
             f"--treatment {text!r} could mean {one} or {other}. Put each name in backticks."
         )
@@ -49,6 +49,10 @@ def unknown_names(text: str, conditions: Collection[str]) -> list[str]:
     """Guess which names of a treatment that could not be read are at fault."""
     parts = [_WEIGHT.sub("", part).strip("\"'` ") for part in re.split(r"\s[+\-−–]\s", text)]
     return [part for part in parts if condition_name(part) not in conditions] or [text]
+
+
+def _spelt(terms: Terms) -> str:
+    return " ".join(f"{weight:+g}*`{name}`" for name, weight in terms)
 
 
 def _readings(text: str, conditions: Collection[str]) -> Iterator[Terms]:
@@ -69,11 +73,13 @@ def _readings(text: str, conditions: Collection[str]) -> Iterator[Terms]:
 def _coefficients(text: str, at: int, *, first: bool) -> Iterator[tuple[int, float]]:
     """Yield where a name could start, with the weight written before it."""
     starts = [(at, 1.0)] if first else []
-    if sign := _SIGN.match(text, at):
+    sign = _SIGN.match(text, at)
+    if sign:
         starts.append((sign.end(), 1.0 if sign[1] == "+" else -1.0))
     for start, direction in starts:
         yield start, direction
-        if weight := _WEIGHT.match(text, start):
+        weight = _WEIGHT.match(text, start)
+        if weight:
             yield weight.end(), direction * float(weight[1]) / float(weight[2] or 1)
 
 
@@ -85,5 +91,6 @@ def _names(text: str, at: int, conditions: Collection[str]) -> Iterator[tuple[in
         return
     signs = [sign.start(1) for sign in _SIGN.finditer(text, at)]
     for end in (*signs, len(text)):
-        if (name := condition_name(text[at:end])) in conditions:
+        name = condition_name(text[at:end])
+        if name in conditions:
             yield end, name

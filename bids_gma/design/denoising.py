@@ -24,7 +24,8 @@ _REFUSE_BELOW = 1e-3
 _WARN_BELOW = 0.1
 _ROUNDING = 1e-10
 # A run of at least two such pieces has its cosines removed by ``LongDrift``.
-_PIECE_VOLUMES, _PIECE_COSINES = 2000, 64
+_PIECE_VOLUMES = 2000
+_PIECE_COSINES = 64
 _ROLES = ("mediator", "outcome")
 
 
@@ -94,20 +95,26 @@ def clean(
     """
     signals = _scaled(regions[retained], scale)
     projection = Projection(nuisance, retained, cosines)
-    basis, drift, rank = projection.basis, projection.drift, projection.rank
+    basis = projection.basis
+    drift = projection.drift
+    rank = projection.rank
     remove = projection.remove
     check_enough_volumes(retained, lags, rank)
 
     def alike(region: Floats) -> Floats:
-        scaled, values = _scaled(region[retained, None], scale), np.zeros(len(retained))
+        scaled = _scaled(region[retained, None], scale)
+        values = np.zeros(len(retained))
         values[retained] = remove(scaled)[:, 0]
         if np.sum(values**2) <= _ROUNDING**2 * np.sum(scaled**2):
             raise DataError("Its series is flat once the nuisance is removed.")
         return values
 
     series = np.column_stack([treatment[retained], signals])
-    centred, residuals = series - series.mean(axis=0), remove(series)
-    before, after, size = (np.sum(x**2, axis=0) for x in (centred, residuals, series))
+    centred = series - series.mean(axis=0)
+    residuals = remove(series)
+    before = np.sum(centred**2, axis=0)
+    after = np.sum(residuals**2, axis=0)
+    size = np.sum(series**2, axis=0)
     gone = after <= _ROUNDING**2 * size
     if gone[0] or after[0] < _REFUSE_BELOW * before[0]:
         raise DataError(
@@ -159,7 +166,8 @@ def _drift_response(drift: LongDrift, n_pieces: int, lags: int) -> Floats:
     """
     changes, weights = [], []
     for retained in np.array_split(drift.retained, n_pieces):
-        if weight := usable_rows(retained, lags).sum():
+        weight = usable_rows(retained, lags).sum()
+        if weight:
             orders = range(1, round(len(drift.orders) / n_pieces))
             basis = _basis(list(cosine_columns(len(retained), orders)[:, retained]), retained.sum())
             untouched = cleaning_response(basis[:, :0], retained, lags)

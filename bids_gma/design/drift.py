@@ -31,8 +31,10 @@ class LongDrift:
     """A constant and many cosines C, on a run's ``retained`` (volumes,) volumes."""
 
     def __init__(self, orders: range, retained: Flags) -> None:
-        self.retained, self.orders = retained, np.array([0, *orders])
-        size, k = len(retained), self.orders
+        self.retained = retained
+        self.orders = np.array([0, *orders])
+        size = len(retained)
+        k = self.orders
         # cos a·cos b = (cos(a − b) + cos(a + b))/2, so C'C comes from the transform of the mask.
         angles = np.pi * np.arange(2 * size) / size
         sums = (np.fft.fft(retained, 2 * size) * np.exp(-0.5j * angles)).real
@@ -40,7 +42,8 @@ class LongDrift:
         values, vectors = np.linalg.eigh(gram)
         # A long gap leaves some combinations of cosines with nothing but rounding error.
         kept = values > 1e-11 * values[-1]
-        self.whitening, self.rank = vectors[:, kept] / np.sqrt(values[kept]), int(kept.sum())
+        self.whitening = vectors[:, kept] / np.sqrt(values[kept])
+        self.rank = int(kept.sum())
 
     def remove(self, series: Floats) -> Floats:
         """Give the least-squares residuals of (retained volumes, columns)."""

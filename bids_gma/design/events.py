@@ -39,7 +39,8 @@ class EventsTable:
     """An events file, whose columns are converted only when asked for."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.table = path, read_table(path)
+        self.path = path
+        self.table = read_table(path)
         for required in ("onset", "duration"):
             self.cells(required)
         if self.table.empty:
@@ -68,15 +69,18 @@ class EventsTable:
         onsets = self.numbers("onset", modelled)
         timed = ~np.isnan(onsets)
         given = self.numbers("duration", timed)
-        if (wrong := given < -_CLOCK_ERROR_SECONDS).any():
+        wrong = given < -_CLOCK_ERROR_SECONDS
+        if wrong.any():
             raise DataError(
                 f"{self.path}, row {wrong.argmax() + 1}: the duration {given[wrong][0]:g} is "
                 "negative. Correct it, or write n/a if it is unknown."
             )
         durations = np.fmax(given, 0.0)
-        early, late = onsets + durations < -_FADED_SECONDS, onsets >= run_seconds
+        early = onsets + durations < -_FADED_SECONDS
+        late = onsets >= run_seconds
         self._check_seconds(onsets[timed], durations[timed], (early | late)[timed], run_seconds)
-        impulses, clock = "and are modelled as impulses", "Do onsets count from the first volume?"
+        impulses = "and are modelled as impulses"
+        clock = "Do onsets count from the first volume?"
         doubts = {
             EventCode.EVENTS_NO_ONSET: (modelled & ~timed, "have no onset and are not modelled."),
             EventCode.EVENTS_NO_DURATION: (
@@ -87,11 +91,11 @@ class EventsTable:
             EventCode.EVENTS_BEFORE_RUN: (early, f"end too long before the run to count. {clock}"),
             EventCode.EVENTS_AFTER_RUN: (late, "start after the run's end and are not modelled."),
         }
-        warnings = (
-            code(f"{rows.sum()} event(s) {text} The first is in row {rows.argmax() + 1}.")
-            for code, (rows, text) in doubts.items()
-            if rows.any()
-        )
+        warnings = []
+        for code, (rows, text) in doubts.items():
+            if rows.any():
+                first = rows.argmax() + 1
+                warnings.append(code(f"{rows.sum()} event(s) {text} The first is in row {first}."))
         return Times(onsets, durations, timed & ~early & ~late, tuple(warnings))
 
     def _check_seconds(
@@ -106,7 +110,10 @@ class EventsTable:
                 "They may be milliseconds, clock times, or counted from an earlier run. Give "
                 "seconds from this run's first volume."
             )
-        if len(durations) > 1 and (typical := np.median(durations)) > run_seconds:
+        if len(durations) <= 1:
+            return
+        typical = np.median(durations)
+        if typical > run_seconds:
             raise DataError(
                 f"{self.path}: a typical event lasts {typical:g}, and the run {run_seconds:g} s. "
                 "The durations look like milliseconds. Give them in seconds."

@@ -23,17 +23,21 @@ def check_run(
     sizes = spike_sizes(cleaned, design.retained)
     # A spike would favour whichever shift puts a response under it.
     calm = design.retained & (sizes.max(axis=1) <= SPIKE_SIZE)
-    rest = dict(design.nuisance)
-    task = np.column_stack([design.treatment, *(rest.pop(name) for name in design.evoked)])
-    projection = Projection(list(rest.values()), calm, design.cosines)
-    spare, tr = int(calm.sum()) - projection.rank, design.timing.repetition_time
+    evoked = [design.nuisance[name] for name in design.evoked]
+    rest = [column for name, column in design.nuisance.items() if name not in design.evoked]
+    task = np.column_stack([design.treatment, *evoked])
+    projection = Projection(rest, calm, design.cosines)
+    spare = int(calm.sum()) - projection.rank
+    tr = design.timing.repetition_time
     if spare - task.shape[1] < MIN_SPARE_VOLUMES:
         return None, _spikes(sizes)
     profile, n_coefficients = shift_profile(task, regions, calm, tr, projection.remove, spare)
     times = design.timing.start_time + tr * np.arange(len(calm))
     locked = event_locked(cleaned, calm, times, design.events)
     fit = TaskFit(_rounded(profile), n_coefficients, tuple(map(_rounded, locked.T)))
-    return fit if np.isfinite(profile).all() else None, _spikes(sizes)
+    if not np.isfinite(profile).all():
+        return None, _spikes(sizes)
+    return fit, _spikes(sizes)
 
 
 def _rounded(values: Floats) -> tuple[float, ...]:

@@ -46,7 +46,8 @@ class _Response:
 
     def _difference(self, gamma: Callable[..., Floats], delay: Floats) -> Floats:
         x = delay.clip(0, _HRF_SECONDS) / self.dispersion
-        peak, undershoot = (gamma(t / self.dispersion, x) for t in (self.peak, self.undershoot))
+        peak = gamma(self.peak / self.dispersion, x)
+        undershoot = gamma(self.undershoot / self.dispersion, x)
         return peak - self.ratio * undershoot
 
 
@@ -57,8 +58,10 @@ def regressor(
     condition: Condition, heights: Floats | float, timing: Timing, n_volumes: int, hrf: str
 ) -> Floats:
     """Give the response (volumes,) to boxcars of these heights, or impulses of these areas."""
-    response, tr = _RESPONSES[hrf], timing.repetition_time
-    onsets, brief = condition.onsets - timing.start_time, condition.durations == 0
+    response = _RESPONSES[hrf]
+    tr = timing.repetition_time
+    onsets = condition.onsets - timing.start_time
+    brief = condition.durations == 0
     heights = np.broadcast_to(heights, onsets.shape)
     window = min(n_volumes, math.ceil(_HRF_SECONDS / tr) + 1)
 
@@ -94,8 +97,10 @@ def task_columns(
         for column, values in condition.modulators.items():
             if varies(values):
                 modulators[f"modulator:{name}:{column}"] = modulated(condition, values)
-    treatment, rest = split_contrast(amplitudes or plain, weights)
-    amplitudes, plain = (rest, plain) if amplitudes else ({}, rest)
+    if amplitudes:
+        treatment, amplitudes = split_contrast(amplitudes, weights)
+    else:
+        treatment, plain = split_contrast(plain, weights)
     nuisance = {f"condition:{name}": values for name, values in plain.items()}
     nuisance |= {f"amplitude:{name}": values for name, values in amplitudes.items()}
     return treatment, nuisance | modulators
@@ -112,8 +117,8 @@ def split_contrast(
     contrast = np.array(list(weights.values()))
     treatment = contrast @ np.array([columns[name] for name in weights]) / (contrast @ contrast)
     pivot = max(weights, key=lambda name: abs(weights[name]))
-    return treatment, {
-        name: values - weights.get(name, 0.0) / weights[pivot] * columns[pivot]
-        for name, values in columns.items()
-        if name != pivot
-    }
+    nuisance = {}
+    for name, values in columns.items():
+        if name != pivot:
+            nuisance[name] = values - weights.get(name, 0.0) / weights[pivot] * columns[pivot]
+    return treatment, nuisance

@@ -41,7 +41,8 @@ def design_table(
     """
     placing = place_rows(run, filled, denoising.dummy_scans)
     warnings = list(placing.warnings)
-    usable, empty = placing.usable.copy(), placing.volumes[~filled[: len(placing.volumes)]]
+    usable = placing.usable.copy()
+    empty = placing.volumes[~filled[: len(placing.volumes)]]
     # A parcel that is n/a throughout is a matter of coverage, and is reported as that.
     if filled.any() and usable[empty].any():
         warnings.append(SeriesCode.EMPTY_ROWS(f"{usable[empty].sum()} n/a row(s) are censored."))
@@ -55,25 +56,25 @@ def design_table(
     # A column of both is taken as the pipeline had it: a copy that differs by rounding, or by how
     # its first value was filled, would count as a further regressor.
     later = np.flatnonzero(design.retained)[1:]
-    nuisance = {
-        name: column
-        for name, column in design.nuisance.items()
-        if name not in removed or _correlation(column[later], removed[name][later]) < _SAME
-    }
+    nuisance = {}
+    for name, column in design.nuisance.items():
+        if name not in removed or _correlation(column[later], removed[name][later]) < _SAME:
+            nuisance[name] = column
     nuisance |= {f"upstream:{name}": column for name, column in removed.items()}
     matrix = np.column_stack([design.treatment, *nuisance.values()])
     butterworth = [each for each in filters if each.shape is Shape.BUTTERWORTH]
     if butterworth or regression.detrended:
         matrix = _processed(matrix, placing, regression.detrended, butterworth, tr)
     slowest = _count_cosines(removed, placing.first)
-    return replace(
+    repaired = replace(
         design,
         treatment=matrix[:, 0],
         nuisance=dict(zip(nuisance, matrix.T[1:], strict=True)),
         cosines=range(max(design.cosines.start, slowest + 1), design.cosines.stop),
         warnings=(*design.warnings, *warnings, *regression.warnings),
         upstream=_steps(filters, regression),
-    ), placing.volumes
+    )
+    return repaired, placing.volumes
 
 
 def _steps(filters: Sequence[Filter], regression: Regression) -> tuple[str, ...]:
@@ -84,7 +85,9 @@ def _steps(filters: Sequence[Filter], regression: Regression) -> tuple[str, ...]
             steps.append(str(each))
         elif each.high_pass:
             steps.append(f"a high-pass filter at {each.high_pass:g} Hz (imitated by cosines)")
-    return (*steps, "nuisance regression") if regression.columns else tuple(steps)
+    if regression.columns:
+        steps.append("nuisance regression")
+    return tuple(steps)
 
 
 def _filter_warnings(filters: Sequence[Filter], lags: int) -> list[Finding]:
@@ -149,8 +152,11 @@ def _processed(
     times = np.arange(placing.first, len(matrix))
     held = np.flatnonzero(placing.usable)
     # A confound may lack a value at a volume that is censored only here.
-    finite = ((held[np.isfinite(x)], x[np.isfinite(x)]) for x in matrix[held].T)
-    before = np.column_stack([np.interp(held, *points) for points in finite])
+    interpolated = []
+    for column in matrix[held].T:
+        finite = np.isfinite(column)
+        interpolated.append(np.interp(held, held[finite], column[finite]))
+    before = np.column_stack(interpolated)
     # Censored volumes at either end take the nearest value.
     values = CubicSpline(held, before)(np.clip(times, held[0], held[-1]))
     if detrended:

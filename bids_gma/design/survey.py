@@ -47,17 +47,23 @@ class Resolved:
 
 def all_runs(study: Study) -> list[RunFiles]:
     """List every selected run."""
-    return [run for participant in study.participants for run in participant.runs]
+    runs: list[RunFiles] = []
+    for participant in study.participants:
+        runs += participant.runs
+    return runs
 
 
 def resolve_design(study: Study, design: Design, denoising: Denoising) -> Resolved:
     """Give the treatment's weights, once the events have shown every name in the options."""
     conditions: set[str] = set()
     columns: dict[str, None] = {}
-    criteria = [criterion for each in design.conditions for criterion in each.criteria]
+    criteria: list[Clause] = []
+    for each in design.conditions:
+        criteria += each.criteria
     held: dict[str, set[str]] = {column: set() for column, _ in criteria}
     options = dict.fromkeys(design.modulators, "--modulators") | dict.fromkeys(held, "--condition")
-    options |= {design.amplitude: "--amplitude"} if design.amplitude else {}
+    if design.amplitude:
+        options[design.amplitude] = "--amplitude"
     unseen = {design.treatment_column: "--treatment-column"} | options
     ignored = {condition_name(name) for name in design.ignore}
     defined = {condition_name(each.name) for each in design.conditions}
@@ -70,8 +76,10 @@ def resolve_design(study: Study, design: Design, denoising: Denoising) -> Resolv
         try:
             found = set(condition_rows(events, design)) - {""}
         except DataError as error:
-            fault, found = error, set()
-        names, defined = found | defined, defined - found
+            fault = error
+            found = set()
+        names = found | defined
+        defined = defined - found
         if weights is None and not names <= conditions:
             weights = parse_treatment(design.treatment, conditions | names)
         conditions |= names
@@ -90,7 +98,8 @@ def resolve_design(study: Study, design: Design, denoising: Denoising) -> Resolv
     warnings = _check_values(_absent(criteria, held), held, defined)
     if weights is None:
         raise _no_condition("--treatment", unknown_names(design.treatment, conditions), conditions)
-    if both := sorted(ignored & set(weights)):
+    both = sorted(ignored & set(weights))
+    if both:
         raise UsageError(f"{both[0]!r} is in both --treatment and --ignore. Take it out of one.")
     for name in sorted(ignored - conditions):
         slip = _no_condition("--ignore", [name], conditions)
@@ -108,8 +117,12 @@ def _readable(study: Study) -> Iterator[EventsTable]:
 
 def _absent(criteria: Sequence[Clause], held: Mapping[str, set[str]]) -> list[tuple[str, str]]:
     """List the (column, value) pairs of ``--condition`` that no row has."""
-    pairs = ((column, value) for column, values in criteria for value in values if value != ANY)
-    return [(column, value) for column, value in pairs if value_name(value) not in held[column]]
+    absent = []
+    for column, values in criteria:
+        for value in values:
+            if value != ANY and value_name(value) not in held[column]:
+                absent.append((column, value))
+    return absent
 
 
 def _check_values(
@@ -136,7 +149,10 @@ def check_confounds(study: Study, denoising: Denoising) -> None:
     """Refuse confounds that no run has."""
     runs = all_runs(study)
     # One participant's missing table is their own failure, and is recorded as that.
-    having = [run for run in runs if (run.extra_confounds if study.extra else run.confounds)]
+    if study.extra:
+        having = [run for run in runs if run.extra_confounds]
+    else:
+        having = [run for run in runs if run.confounds]
     wanting = needs_table(denoising) and runs and not having and not study.extra
     if wanting and not _others_have_confounds(study):
         raise MissingInputError(
@@ -157,13 +173,18 @@ def check_confounds(study: Study, denoising: Denoising) -> None:
 
 
 def _others_have_confounds(study: Study) -> bool:
-    root = study.preprocessed and study.preprocessed.root
-    labels = labels_in(root)[:20] if root else []
-    return any(file.is_confounds for x in labels if root for file in participant_files(root, x))
+    if study.preprocessed is None:
+        return False
+    root = study.preprocessed.root
+    for label in labels_in(root)[:20]:
+        if any(file.is_confounds for file in participant_files(root, label)):
+            return True
+    return False
 
 
 def _require_events(study: Study) -> None:
-    runs, root = all_runs(study), study.bids_dir
+    runs = all_runs(study)
+    root = study.bids_dir
     if not runs or next(_events_files(study), None):
         return
     advice = f"Add files such as {runs[0].stem}_events.tsv."
@@ -171,13 +192,20 @@ def _require_events(study: Study) -> None:
         dataset.root.resolve() for dataset in (study.preprocessed, study.parcellated) if dataset
     )
     if root.resolve() in derived or describe(root).pipeline:
-        raw = next((p.parent for p in root.resolve().parents if p.name == "derivatives"), None)
         option = "--timeseries-dir" if study.parcellated else "--derivatives"
         advice = (
-            f"It is a derivative dataset. Give the raw dataset{f' ({raw})' if raw else ''} as "
-            f"BIDS_DIR, and this one with {option}."
+            f"It is a derivative dataset. Give the raw dataset{_where_raw(root)} as BIDS_DIR, and "
+            f"this one with {option}."
         )
     raise MissingInputError(f"BIDS_DIR {root} has no events for task {study.task}. {advice}")
+
+
+def _where_raw(derived: Path) -> str:
+    """Name, in brackets, the dataset in whose ``derivatives`` folder this one lies, if any."""
+    for folder in derived.resolve().parents:
+        if folder.name == "derivatives":
+            return f" ({folder.parent})"
+    return ""
 
 
 def events_files(study: Study) -> Iterator[Path]:
@@ -188,9 +216,13 @@ def events_files(study: Study) -> Iterator[Path]:
 
 def _events_files(study: Study) -> Iterator[Path]:
     """Yield the selected runs' events, then other participants': a job may have only one person."""
-    yield from dict.fromkeys(path for run in all_runs(study) for path in run.events)
+    own: list[Path] = []
+    for run in all_runs(study):
+        own += run.events
+    yield from dict.fromkeys(own)
     selected = {participant.label for participant in study.participants}
-    for label in [x for x in labels_in(study.bids_dir) if x not in selected][:_MOST_OTHERS]:
+    others = [label for label in labels_in(study.bids_dir) if label not in selected]
+    for label in others[:_MOST_OTHERS]:
         with contextlib.suppress(GmaError):
             for file in participant_files(study.bids_dir, label):
                 kind = (file.entities.get("task"), file.suffix, file.extension)
@@ -207,8 +239,8 @@ def _no_column(name: str, option: str, columns: Sequence[str]) -> UsageError:
 
 def _no_condition(option: str, names: Sequence[str], conditions: set[str]) -> UsageError:
     close = nearest(names[0], sorted(conditions))
-    return UsageError(
-        f"{option}: no events file has a condition {names[0]!r}. "
-        + (f"Did you mean {' or '.join(map(repr, close))}? " if close else "")
-        + f"The conditions are: {', '.join(sorted(conditions)[:30]) or 'none'}."
-    )
+    text = f"{option}: no events file has a condition {names[0]!r}. "
+    if close:
+        text += f"Did you mean {' or '.join(map(repr, close))}? "
+    text += f"The conditions are: {', '.join(sorted(conditions)[:30]) or 'none'}."
+    return UsageError(text)

@@ -58,11 +58,14 @@ def read_task(
         weights, events.conditions, table.path, " --condition merges those that mean the same."
     )
     treatment, nuisance = task_columns(events, weights, timing, n_volumes, design.hrf)
-    trials = {
-        name: (x.onsets, 1.0 if x.amplitudes is None else x.amplitudes - np.nanmean(x.amplitudes))
-        for name, x in events.conditions.items()
-        if name in weights
-    }
+    trials: dict[str, tuple[Floats, Floats | float]] = {}
+    for name, condition in events.conditions.items():
+        if name not in weights:
+            continue
+        heights: Floats | float = 1.0
+        if condition.amplitudes is not None:
+            heights = condition.amplitudes - np.nanmean(condition.amplitudes)
+        trials[name] = (condition.onsets, heights)
     return Task(treatment, nuisance, (*nuisance,), _weighted(trials, weights), events.warnings)
 
 
@@ -97,9 +100,12 @@ def _weighted(
 ) -> Floats:
     """Weigh each condition's onsets and heights as a regression on the heights would."""
     rows = [np.empty((0, 2))]
-    for name in (name for name in weights if name in trials):
+    for name, weight in weights.items():
+        if name not in trials:
+            continue
         onsets, heights = np.broadcast_arrays(trials[name][0], np.nan_to_num(trials[name][1]))
-        rows.append(np.column_stack([onsets, weights[name] * heights / (heights @ heights or 1)]))
+        sum_of_squares = heights @ heights or 1
+        rows.append(np.column_stack([onsets, weight * heights / sum_of_squares]))
     return np.concatenate(rows)
 
 
@@ -108,7 +114,8 @@ def _require(
 ) -> None:
     if not weights:
         raise DataError(f"{path} could not be read when the analysis began. Run it again.")
-    if absent := [name for name in weights if name not in present]:
+    absent = [name for name in weights if name not in present]
+    if absent:
         raise DataError(
             f"{path} has no {absent[0]!r} event within the run, so the treatment cannot be "
             f"estimated from it. Its conditions: {', '.join(list(present)[:20]) or 'none'}.{advice}"

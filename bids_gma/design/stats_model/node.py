@@ -94,12 +94,17 @@ def read_model(path: Path, treatment: str) -> StatsModel:
 
 def listed(value: Any) -> list[Any]:
     """Give a model's value, which may be one item, a list or absent, as a list."""
-    return [] if value is None else value if isinstance(value, list) else [value]
+    if value is None:
+        return []
+    return value if isinstance(value, list) else [value]
 
 
 def operands(step: Step) -> list[str]:
     """List the variables that an instruction reads, as it names them."""
-    return [str(name) for key in ("Input", "By", "Other") for name in listed(step.get(key))]
+    names = []
+    for key in ("Input", "By", "Other"):
+        names += [str(name) for name in listed(step.get(key))]
+    return names
 
 
 def _read(path: Path, content: Mapping[str, Any], treatment: str) -> StatsModel:
@@ -120,11 +125,10 @@ def _read(path: Path, content: Mapping[str, Any], treatment: str) -> StatsModel:
     contrasts = {str(each["Name"]): each for each in listed(node.get("Contrasts"))}
     unused = " and ".join(key for key in ("Mask", "Software") if (options | model).get(key))
     note = f"The model's {unused} settings are not used: the regions and --lags take their place."
+    x = tuple(str(name) for name in listed(model["X"]) if name not in (1, "1", "intercept"))
     return StatsModel(
         path=path,
-        node=Node(
-            steps, tuple(str(x) for x in listed(model["X"]) if x not in (1, "1", "intercept"))
-        ),
+        node=Node(steps, x),
         contrasts=tuple(contrasts),
         weights=_weights(contrasts[treatment]) if treatment in contrasts else None,
         selection={k: tuple(map(str, listed(v))) for k, v in (content.get("Input") or {}).items()},
@@ -141,11 +145,12 @@ def _run_node(nodes: list[dict[str, Any]], treatment: str) -> dict[str, Any]:
         raise UsageError(
             'it has no node with "Level": "Run", which is where the design comes from.'
         )
-    having = [
-        node
-        for node in found
-        if treatment in (*node["Model"]["X"], *(c["Name"] for c in listed(node.get("Contrasts"))))
-    ]
+    having = []
+    for node in found:
+        columns = list(node["Model"]["X"])
+        contrasts = [contrast["Name"] for contrast in listed(node.get("Contrasts"))]
+        if treatment in columns or treatment in contrasts:
+            having.append(node)
     if len(found) > 1 and len(having) != 1:
         raise UsageError(
             f"it has several run-level nodes ({', '.join(str(n.get('Name')) for n in found)}), and "
@@ -156,14 +161,16 @@ def _run_node(nodes: list[dict[str, Any]], treatment: str) -> dict[str, Any]:
 
 def _steps(transformations: Mapping[str, Any], hrf: Mapping[str, Any] | None) -> Iterator[Step]:
     steps = listed(transformations.get("Instructions"))
-    if steps and (name := transformations.get("Transformer", TRANSFORMER)) != TRANSFORMER:
-        raise _unsupported(f"the Transformer {name!r}", f"Write its steps in {TRANSFORMER}.")
+    transformer = transformations.get("Transformer", TRANSFORMER)
+    if steps and transformer != TRANSFORMER:
+        raise _unsupported(f"the Transformer {transformer!r}", f"Write its steps in {TRANSFORMER}.")
     if hrf:
         _only(hrf, "HRF", ("Variables", "Model"))
         steps = [*steps, {"Name": "Convolve", "Input": hrf["Variables"], "Model": hrf["Model"]}]
     for given in steps:
         step = {key: value for key, value in given.items() if key != "Description"}
-        name, step["Input"] = step["Name"], list(map(str, listed(step["Input"])))
+        name = step["Name"]
+        step["Input"] = list(map(str, listed(step["Input"])))
         if name not in _TRANSFORMATIONS:
             advice = f"The transformations are: {', '.join(_TRANSFORMATIONS)}."
             raise _unsupported(f"the transformation {name!r}", advice)
@@ -183,7 +190,8 @@ def _check_query(step: Step) -> None:
     """Allow comparisons only: pandas would run any method that a query calls."""
     query = step["Query"]
     for name in sorted(operands(step), key=len, reverse=True):
-        query = query.replace(name, "x") if not name.isidentifier() else query
+        if not name.isidentifier():
+            query = query.replace(name, "x")
     try:
         calls = [part.func for part in ast.walk(ast.parse(query)) if isinstance(part, ast.Call)]
         plain = all(isinstance(f, ast.Attribute) and f.attr in _QUERY_METHODS for f in calls)

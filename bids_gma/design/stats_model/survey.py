@@ -85,10 +85,15 @@ def _check_input(model: StatsModel, study: Study) -> None:
 
 def _check_groups(model: StatsModel, study: Study) -> None:
     """Refuse what would differ because runs are transformed one by one."""
+    if not model.across_events:
+        return
     keys = [_SHORT_NAMES.get(name, name) for name in model.group_by]
-    for participant in study.participants if model.across_events else ():
-        entities = (_entities(run) for run in participant.runs)
-        if len({tuple(map(each.get, keys)) for each in entities}) < len(participant.runs):
+    for participant in study.participants:
+        groups = set()
+        for run in participant.runs:
+            entities = _entities(run)
+            groups.add(tuple(entities.get(key) for key in keys))
+        if len(groups) < len(participant.runs):
             raise UsageError(
                 f"--model {model.path}: bids-gma cannot honour a GroupBy that joins runs, as "
                 f"for sub-{participant.label}, because {model.across_events[0]} sees one run at a "
@@ -138,17 +143,21 @@ def _frames(study: Study) -> Iterator[pd.DataFrame]:
 
 def _try(node: Node, frames: Sequence[pd.DataFrame], table: RunConfounds | None) -> Variables:
     """Find which variables the instructions make, on a run that is long enough for any event."""
-    events, size = pd.concat(frames, ignore_index=True), max(len(table or ()), 2)
-    return transform(node, events, table, Timing((events.onset.abs().max() + 32) / size, 0.0), size)
+    events = pd.concat(frames, ignore_index=True)
+    size = max(len(table or ()), 2)
+    seconds = events.onset.abs().max() + 32
+    return transform(node, events, table, Timing(seconds / size, 0.0), size)
 
 
 def _sorted(
     model: StatsModel, variables: Variables, table: RunConfounds | None, treatment: str
 ) -> tuple[list[str], dict[str, float]]:
-    header, made = table.header if table else [], list(variables.columns)
+    header = table.header if table else []
+    made = list(variables.columns)
     confounds = []
     for item in model.node.x:
-        if bare := named([item], variables.unconvolved):
+        bare = named([item], variables.unconvolved)
+        if bare:
             raise UsageError(
                 f"bids-gma cannot honour {bare[0]!r} in X, whose events are not convolved with a "
                 "response. Add it to Convolve, or to the Variables of HRF."
@@ -159,16 +168,17 @@ def _sorted(
             confounds.append(item)
         else:
             close = nearest(item, [*made, *variables.unconvolved, *header])
-            raise UsageError(
-                f"X has {item!r}, which is neither a confound nor made from any events file. "
-                + (f"Did you mean {' or '.join(map(repr, close))}? " if close else "")
-                + f"The variables are: {', '.join([*made, *variables.unconvolved][:40])}."
-            )
+            text = f"X has {item!r}, which is neither a confound nor made from any events file. "
+            if close:
+                text += f"Did you mean {' or '.join(map(repr, close))}? "
+            text += f"The variables are: {', '.join([*made, *variables.unconvolved][:40])}."
+            raise UsageError(text)
     columns = named(model.node.x, made)
     weights = model.weights or parse_treatment(treatment, columns)
-    absent = (
-        [x for x in weights if x not in columns] if weights else unknown_names(treatment, columns)
-    )
+    if weights:
+        absent = [name for name in weights if name not in columns]
+    else:
+        absent = unknown_names(treatment, columns)
     if absent or not weights:
         raise UsageError(
             f"--treatment needs {absent[0]!r}, which is not among the task's columns of X: "

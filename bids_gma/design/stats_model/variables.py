@@ -43,16 +43,21 @@ class Variables:
 
 def named(patterns: Iterable[str], names: Collection[str]) -> list[str]:
     """Give the names that are among the patterns or match one, in the patterns' order."""
-    found = ([p] if p in names else fnmatch.filter(names, p) for p in patterns)
-    return list(dict.fromkeys(name for matches in found for name in matches))
+    found = []
+    for pattern in patterns:
+        if pattern in names:
+            found.append(pattern)
+        else:
+            found += fnmatch.filter(names, pattern)
+    return list(dict.fromkeys(found))
 
 
 def typed_events(events: EventsTable, times: Times) -> pd.DataFrame:
     """Give the timed rows with numbers as numbers and NaN where missing, as pybids reads them."""
-    timed, columns = ~np.isnan(times.onsets), {}
-    for name in events.table.columns.difference(
-        [events.cells(x).name for x in ("onset", "duration")]
-    ):
+    timed = ~np.isnan(times.onsets)
+    time_columns = [events.cells(name).name for name in ("onset", "duration")]
+    columns = {}
+    for name in events.table.columns.difference(time_columns):
         cells = events.table[name]
         values = cells.map(condition_name).mask(cells.map(value_name) == MISSING)
         if {*cells.map(value_name)} <= {"true", "false"}:
@@ -71,7 +76,10 @@ def transform(
 ) -> Variables:
     """Run the instructions for ``size`` volumes. Only the confounds that they name are read."""
     run = _Run(events, timing, size)
-    wanted = {name for step in node.steps if step["Name"] != "Select" for name in operands(step)}
+    wanted = set()
+    for step in node.steps:
+        if step["Name"] != "Select":
+            wanted.update(operands(step))
     if confounds:
         for pattern in sorted(wanted - set(events.columns)):
             for name in matching(pattern, confounds.header):
@@ -96,13 +104,14 @@ class _Run:
         from bids.variables.entities import RunInfo
 
         tr = timing.repetition_time
-        self.timing, self.size = timing, size
+        self.timing = timing
+        self.size = size
         self.info = RunInfo({"run": 1}, size * tr, tr, None, size)
         times = events[["onset", "duration"]].assign(run=1)
-        variables = [
-            SparseRunVariable(name, times.assign(amplitude=events[name]), self.info, "events")
-            for name in events.columns.difference(["onset", "duration"])
-        ]
+        variables = []
+        for name in events.columns.difference(["onset", "duration"]):
+            rows = times.assign(amplitude=events[name])
+            variables.append(SparseRunVariable(name, rows, self.info, "events"))
         if not variables:
             raise DataError("The events have no column besides onset and duration.")
         self.collection = BIDSRunVariableCollection(variables, sampling_rate=1 / tr)
@@ -159,11 +168,15 @@ class _Run:
 
     def _names(self, patterns: Iterable[str]) -> list[str]:
         groups: Mapping[str, list[str]] = self.collection.groups
-        return named([x for p in patterns for x in groups.get(p, [p])], list(self.variables))
+        expanded = []
+        for pattern in patterns:
+            expanded += groups.get(pattern, [pattern])
+        return named(expanded, list(self.variables))
 
     def _convolve(self, step: Step) -> None:
         """Convolve those of the inputs that this run has."""
-        inputs, outputs = step["Input"], listed(step.get("Output"))
+        inputs = step["Input"]
+        outputs = listed(step.get("Output"))
         for pattern in inputs:
             # Models written for SPM name a level, such as trial_type.go, with no Factor before it.
             column = pattern.partition(".")[0]
@@ -194,7 +207,8 @@ class _Run:
         """Give the variables, with 0 for a missing value as in pybids' own design matrices."""
         dense = {v.name: v.values for v in self.collection.get_dense_variables()}
         columns = {k: v.fillna(0).to_numpy(np.float64).ravel() for k, v in dense.items()}
-        if endless := [name for name, values in columns.items() if not np.isfinite(values).all()]:
+        endless = [name for name, values in columns.items() if not np.isfinite(values).all()]
+        if endless:
             raise DataError(f"The instructions make {endless[0]} infinite.")
         doubts = oddities(self.convolved, self.size * self.timing.repetition_time)
         unconvolved = tuple(name for name in self.variables if name not in dense)
