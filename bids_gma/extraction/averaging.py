@@ -51,9 +51,11 @@ def tally_volumes(
     """Read blocks (some volumes, all voxels). ``groups`` (voxels,) is sorted, and counts from 0."""
     present, starts = np.unique(groups, return_index=True)
     tally = Tally.blank(len(judged), groups.max(initial=-1) + 1, len(voxels))
-    done, previous = 0, None
+    done = 0
+    previous = None
     for block in blocks:
-        rows = slice(done, done := done + len(block))
+        rows = slice(done, done + len(block))
+        done += len(block)
         values = block.take(voxels, axis=1)
         sums = np.add.reduceat(values, starts, axis=1, dtype=np.float64)
         if not np.isfinite(sums).all():

@@ -61,11 +61,14 @@ def region_mean(
     extraction: Extraction, footprint: Footprint, retained: Flags, regions: Regions, bold: Path
 ) -> RegionMean:
     """Average a footprint's parts, weighted by their voxels. The brain mask decides coverage."""
-    name, size = footprint.name, extraction.size(footprint.labels)
+    name = footprint.name
+    size = extraction.size(footprint.labels)
     if not size:
         raise _too_small(name, bold)
-    in_brain, in_view = (extraction.columns(footprint.labels, brain_only=x) for x in (True, False))
-    inside, seen = ([extraction.parts[k] for k in columns] for columns in (in_brain, in_view))
+    in_brain = extraction.columns(footprint.labels, brain_only=True)
+    in_view = extraction.columns(footprint.labels, brain_only=False)
+    inside = [extraction.parts[k] for k in in_brain]
+    seen = [extraction.parts[k] for k in in_view]
     n_seen = sum(part.n_voxels for part in seen)
     lost = {
         "outside the field of view": size - n_seen,
@@ -75,7 +78,8 @@ def region_mean(
     }
     coverage = RegionCoverage(name, size, size - sum(lost.values()))
     warnings = _judge(coverage, lost, regions.min_coverage, extraction.unit, bold)
-    used = {k: extraction.parts[k].n_used for k in (in_brain if regions.brain_only else in_view)}
+    averaged = in_brain if regions.brain_only else in_view
+    used = {k: extraction.parts[k].n_used for k in averaged}
     total = sum(used.values())
     if total > coverage.n_used:
         text = (

@@ -80,11 +80,12 @@ class Extraction:
 
     def columns(self, labels: Collection[int] | None, *, brain_only: bool) -> list[int]:
         """Find one part for each of some parcels, or of all."""
-        found = {
-            part.label: k  # all the voxels come after those in the brain, and replace them
-            for k, part in enumerate(self.parts)
-            if (labels is None or part.label in labels) and (part.in_brain or not brain_only)
-        }
+        found = {}
+        for k, part in enumerate(self.parts):
+            wanted = labels is None or part.label in labels
+            if wanted and (part.in_brain or not brain_only):
+                # All the voxels come after those in the brain, and replace them.
+                found[part.label] = k
         return list(found.values())
 
     def size(self, labels: Collection[int] | None) -> int:
@@ -149,7 +150,8 @@ def extract(
         with open_image(bold) as file:
             blocks = read_blocks(file, read_run_header(file))
             again = tally_blocks(blocks, voxels[used], groups[used], judged).sums
-        sums[:, : again.shape[1]], spoilt[:] = again, False
+        sums[:, : again.shape[1]] = again
+        spoilt[:] = False
 
     fewest = np.where(spoilt, 0, header.n_volumes)
     np.minimum.at(fewest, groups[used], tally.n_changes[used])
@@ -160,22 +162,21 @@ def extract(
     sums[:, both] += sums[:, both - 1]
     means = sums / counts[0] * header.slope + header.intercept
     means[:, (fewest == 0) | (counts[0] == 0)] = np.nan
-    fewest_changes = [None if n == header.n_volumes else n for n in fewest.tolist()]
-    parts = [
-        Part(label, not outside, n_used + n_not_finite + n_flat, n_not_finite, n_flat, changes)
-        for (_, label, outside), (n_used, n_not_finite, n_flat), changes in zip(
-            keys.tolist(), counts.T.tolist(), fewest_changes, strict=True
-        )
-    ]
+    parts = []
+    for key, count, changes in zip(keys.tolist(), counts.T.tolist(), fewest.tolist(), strict=True):
+        _, label, outside = key
+        _, n_not_finite, n_flat = count
+        fewest_changes = None if changes == header.n_volumes else changes
+        parts.append(Part(label, not outside, sum(count), n_not_finite, n_flat, fewest_changes))
     extractions = []
     for k, placement in enumerate(placements):
         own = np.flatnonzero(keys[:, 0] == k)
-        labels, sizes = (x.tolist() for x in np.unique(placement.labels, return_counts=True))
+        labels, n_voxels = np.unique(placement.labels, return_counts=True)
+        sizes = dict(zip(labels.tolist(), n_voxels.tolist(), strict=True))
         found = tuple(parts[index] for index in own)
-        extractions.append(
-            Extraction(means[:, own], found, dict(zip(labels, sizes, strict=True)), grid)
-        )
-    return extractions, _background(samples, brain, header) if samples else None
+        extractions.append(Extraction(means[:, own], found, sizes, grid))
+    background = _background(samples, brain, header) if samples else None
+    return extractions, background
 
 
 def _brain(path: Path | None, grid: Grid | None, n_voxels: int) -> Flags:
@@ -201,7 +202,10 @@ def _group(placements: Sequence[Placement], brain: Flags) -> tuple[Indices, Indi
     table = np.hstack(rows)
     table = table[:, np.lexsort(table)]
     first = np.diff(table[1:], prepend=-1).any(axis=0)
-    return table[0].copy(), np.cumsum(first) - 1, table[:0:-1, first].T
+    voxels = table[0].copy()
+    groups = np.cumsum(first) - 1
+    keys = table[:0:-1, first].T
+    return voxels, groups, keys
 
 
 def _sampled(
@@ -223,7 +227,8 @@ def _background(samples: Sequence[NDArray[Any]], brain: Flags, header: ImageHead
     median[~np.isfinite(median)] = 0
     signal = median[::7][median[::7] != 0]
     low, high = np.percentile(signal if signal.size else [0, 1], [1, 99.5]).tolist()
-    low, high = min(low, 0), high + 0.1 * abs(high)
+    low = min(low, 0)
+    high += 0.1 * abs(high)
     grey = np.clip(np.nan_to_num((median - low) / (high - low)) * 255, 0, 255).astype(np.uint8)
     grid = header.grid()
     return Background(

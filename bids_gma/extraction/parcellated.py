@@ -39,8 +39,9 @@ class Parcels:
     @property
     def filled(self) -> NDArray[np.bool_]:
         """The rows (rows,) in which the mediator and the outcome have a value."""
-        mediator, outcome = (np.isnan(self.columns[x]).all(axis=1) for x in ("mediator", "outcome"))
-        return np.asarray(~mediator & ~outcome)
+        no_mediator = np.isnan(self.columns["mediator"]).all(axis=1)
+        no_outcome = np.isnan(self.columns["outcome"]).all(axis=1)
+        return np.asarray(~no_mediator & ~no_outcome)
 
     def head(self, n_rows: int) -> "Parcels":
         """Keep the first rows."""
@@ -85,7 +86,8 @@ def read_parcels(path: Path, regions: Regions) -> Parcels:
     if table.empty:
         raise DataError(f"{path} has column names and no rows. Make it again.")
     # Where nothing gives the run's length, a spreadsheet's summary row would pass for a volume.
-    if _SUMMARY.fullmatch(label := str(table.iloc[-1, 0])):
+    label = str(table.iloc[-1, 0])
+    if _SUMMARY.fullmatch(label):
         raise DataError(f"{path} ends with a row {label!r}, which is no volume. Delete that row.")
 
     def numbers(names: Iterable[str]) -> NDArray[np.float64]:
@@ -98,7 +100,8 @@ def read_parcels(path: Path, regions: Regions) -> Parcels:
         searched = tuple(Parcel(name, name, overlaps=name in outcome) for name in header)
         return Parcels(path, regions, columns, frozenset(), tuple(warnings), searched)
     controls = {role: _resolve(text, header, path) for role, text in texts.items()}
-    mediator, outcome = controls.pop("mediator"), controls.pop("outcome")
+    mediator = controls.pop("mediator")
+    outcome = controls.pop("outcome")
     shared = mediator & outcome
     if shared in (mediator, outcome):
         raise UsageError(
@@ -137,7 +140,8 @@ def _labels(region: Region) -> str:
 
 def _resolve(text: str, header: Collection[str], path: Path) -> set[str]:
     """Split ``a+b`` into column names, which may themselves hold a ``+``: the longest first."""
-    names, parts = set(), text.split("+")
+    names = set()
+    parts = text.split("+")
     cases = Counter(name.casefold() for name in header)
     unique = {name.casefold(): name for name in header if cases[name.casefold()] == 1}
 
@@ -146,15 +150,21 @@ def _resolve(text: str, header: Collection[str], path: Path) -> set[str]:
         return name if name in header else unique.get(name.casefold())
 
     while parts:
-        ends = range(len(parts), 0, -1)
-        end, found = next(((k, name) for k in ends if (name := column(k))), (0, ""))
-        if not found:
-            close = nearest(parts[0], header)
-            advice = "Did you mean" if close else "Its columns begin"
-            raise UsageError(
-                f"{path} has no column {parts[0]!r}. {advice}: "
-                f"{', '.join(close or list(header)[:5])}{'?' if close else '.'}"
-            )
+        for end in range(len(parts), 0, -1):
+            found = column(end)
+            if found:
+                break
+        else:
+            raise _no_column(parts[0], header, path)
         names.add(found)
         parts = parts[end:]
     return names
+
+
+def _no_column(name: str, header: Collection[str], path: Path) -> UsageError:
+    close = nearest(name, header)
+    if close:
+        advice = f"Did you mean: {', '.join(close)}?"
+    else:
+        advice = f"Its columns begin: {', '.join(list(header)[:5])}."
+    return UsageError(f"{path} has no column {name!r}. {advice}")

@@ -74,8 +74,11 @@ def resample_mask(mask: Flags, own: Grid, grid: Grid) -> Flags:
     if own.shape == grid.shape and np.array_equal(own.affine, grid.affine):
         return mask
     plane = np.indices((*grid.shape[:2], 1)).reshape(3, -1).T
-    cuts = (_apply(grid.affine, plane + np.array([0, 0, k])) for k in range(grid.shape[2]))
-    return np.stack([_sample(mask, own, points) for points in cuts], axis=1).reshape(grid.shape)
+    cuts = []
+    for k in range(grid.shape[2]):
+        points = _apply(grid.affine, plane + np.array([0, 0, k]))
+        cuts.append(_sample(mask, own, points))
+    return np.stack(cuts, axis=1).reshape(grid.shape)
 
 
 @functools.lru_cache(maxsize=8)  # a study's runs mostly share one grid
@@ -106,7 +109,9 @@ def _on_grayordinates(regions: RegionMap, layout: Grayordinates) -> Placement:
                 f"{n_vertices:,}. Use an atlas on the same mesh."
             )
     labels = image.unpack().astype(np.intp)
-    places, ours, theirs = image.layout.places[labels != 0], layout.grid, image.layout.grid
+    places = image.layout.places[labels != 0]
+    ours = layout.grid
+    theirs = image.layout.grid
     if ours and theirs and (places < 0).any() and not _same_grid(ours, theirs):
         raise DataError(
             "It and the atlas have different subcortical grids. Use an atlas with the same "
@@ -150,7 +155,8 @@ def _in_image(image: LabelImage, grid: Grid) -> tuple[Indices, Indices]:
 def _slices(corners: Floats, grid: Grid) -> Iterator[Indices]:
     """Yield the voxels (n, 3) of a box around the corners (8, 3) in mm, a slice at a time."""
     box = _apply(np.linalg.inv(grid.affine), corners)
-    low, high = np.floor(box.min(axis=0)), np.ceil(box.max(axis=0)) + 1
+    low = np.floor(box.min(axis=0))
+    high = np.ceil(box.max(axis=0)) + 1
     size = high - low
     if np.abs([low, high]).max() >= _REACH or size.prod() > _MAX_SEARCHED or size.max() > 2000:
         raise DataError(
@@ -166,7 +172,8 @@ def _sample(values: NDArray[Any], grid: Grid, points: Floats) -> NDArray[Any]:
     """Take the nearest voxel to each point (n, 3); halfway between two, the later one."""
     position = _apply(np.linalg.inv(grid.affine), points)
     voxels = np.floor(position + 0.5 + _ROUNDING).astype(np.int64)
-    inside, found = _in_view(voxels, grid), np.zeros(len(points), values.dtype)
+    inside = _in_view(voxels, grid)
+    found = np.zeros(len(points), values.dtype)
     found[inside] = values[tuple(voxels[inside].T)]
     return found
 
@@ -184,4 +191,7 @@ def _corners(low: Floats, high: Floats) -> Floats:
 
 
 def _apply(affine: NDArray[np.floating], points: Floats | Indices) -> Floats:
-    return np.asarray(points @ affine[:3, :3].T + affine[:3, 3], np.float64)
+    # Imported here because reading stored results uses this module, and needs no nibabel.
+    from nibabel.affines import apply_affine
+
+    return np.asarray(apply_affine(affine, points), np.float64)  # type: ignore[no-untyped-call]

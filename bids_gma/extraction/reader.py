@@ -57,13 +57,16 @@ class RunReader:
     def __init__(
         self, bold: Path, brain_mask: Path | None, footprints: Iterable[Footprint], store: Store
     ) -> None:
-        self._bold, self._brain_mask, self._store = bold, brain_mask, store
+        self._bold = bold
+        self._brain_mask = brain_mask
+        self._store = store
         self._maps = list(dict.fromkeys(footprint.whole_map for footprint in footprints))
 
     @cached_property
     def _geometry(self) -> tuple[int, Grid | None]:
         for footprint in self._maps:
-            if stored := self._store.load(footprint.key):
+            stored = self._store.load(footprint.key)
+            if stored:
                 return len(stored.means), stored.grid
         return read_geometry(self._bold)
 
@@ -75,12 +78,14 @@ class RunReader:
     def without(self, one: Footprint, other: Footprint) -> Footprint:
         """Drop the other's voxels from a footprint. It comes back as it is if they share none."""
         if one.map == other.map:
-            mine, theirs = (each.labels or frozenset([1]) for each in (one, other))
+            mine = one.labels or frozenset([1])
+            theirs = other.labels or frozenset([1])
             return replace(one, labels=mine - theirs) if mine & theirs else one
         grid = self._geometry[1]
         if grid is None:
             raise DataError(f"{self._bold} is a CIFTI file. Use labels of a dlabel --atlas.")
-        ours, others = (place(each, grid, self._bold).places for each in (one, other))
+        ours = place(one, grid, self._bold).places
+        others = place(other, grid, self._bold).places
         return replace(one, without=other) if np.isin(ours, others).any() else one
 
     def parcels(self, atlas: Footprint, outcome: Footprint) -> dict[Parcel, Footprint]:
@@ -88,14 +93,16 @@ class RunReader:
 
         A CIFTI file does not say which vertices are neighbours, and its outcome is some labels.
         """
-        overlapping, touching = set(outcome.labels or ()), None
-        if grid := self._geometry[1]:
-            ours, theirs = (place(each, grid, self._bold) for each in (atlas, outcome))
-            overlapping, touching = (
-                set(ours.labels[np.isin(ours.places, places)].tolist())
-                for places in (theirs.places, surroundings(theirs))
-            )
-        found, given = {}, Counter(atlas.map.names.values())
+        overlapping = set(outcome.labels or ())
+        touching = None
+        grid = self._geometry[1]
+        if grid:
+            ours = place(atlas, grid, self._bold)
+            theirs = place(outcome, grid, self._bold)
+            overlapping = set(ours.labels[np.isin(ours.places, theirs.places)].tolist())
+            touching = set(ours.labels[np.isin(ours.places, surroundings(theirs))].tolist())
+        found = {}
+        given = Counter(atlas.map.names.values())
         for label, name in parcel_names(atlas.labels or (), atlas.map.names).items():
             spelling = name if given[name] == 1 and atlas.map.names.get(label) == name else label
             touches = None if touching is None else label in touching
@@ -108,7 +115,8 @@ class RunReader:
 
         A further pass is made for those whose usable voxels may depend on the censoring.
         """
-        self._extract([*self._maps, *(each for each in footprints if each.without)], None)
+        cut = [each for each in footprints if each.without]
+        self._extract([*self._maps, *cut], None)
         doubtful = [_extracted(each) for each in footprints if not self._holds(each, retained)]
         self._extract(doubtful, retained)
 
@@ -120,7 +128,8 @@ class RunReader:
 
     def overlap(self, whole: Sequence[Footprint], apart: Sequence[Footprint]) -> list[Finding]:
         """Judge what is left of two prepared footprints once they are kept apart."""
-        before, after = ([self._size(each) for each in pair] for pair in (whole, apart))
+        before = [self._size(each) for each in whole]
+        after = [self._size(each) for each in apart]
         unit = self._loaded(self._maps[0].key).unit
         return check_overlap([each.name for each in whole], before, after, unit, self._bold)
 
@@ -154,10 +163,8 @@ class RunReader:
 
     def _parts(self, footprint: Footprint) -> list[Part]:
         extraction = self._loaded(_extracted(footprint).key)
-        return [
-            extraction.parts[index]
-            for index in extraction.columns(footprint.labels, brain_only=False)
-        ]
+        columns = extraction.columns(footprint.labels, brain_only=False)
+        return [extraction.parts[index] for index in columns]
 
     def _holds(self, footprint: Footprint, retained: Flags) -> bool:
         return all(part.holds_for(retained) for part in self._parts(footprint))
