@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import TypeAlias
 
 PATHS = ("A", "B", "C")
@@ -87,7 +88,8 @@ def omegas(lags: int) -> list[Omega]:
     >>> [str(omega) for omega in omegas(1)]
     ['omega11_lag1', 'omega12_lag1', 'omega21_lag1', 'omega22_lag1']
     """
-    return [Omega(a, b, lag) for lag in range(1, lags + 1) for a in (1, 2) for b in (1, 2)]
+    elements = product(range(1, lags + 1), (1, 2), (1, 2))
+    return [Omega(source, target, lag) for lag, source, target in elements]
 
 
 @dataclass(frozen=True)

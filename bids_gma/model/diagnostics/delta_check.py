@@ -43,13 +43,15 @@ def check_delta(sample: Sample, seed: Seed) -> DeltaCheck:
     model = Marginal("marginal", sample, Assumptions())
     delta = model.estimate().values["delta"]
     solution = model.solve(np.ones((1, len(fit.n))), delta)
-    means, spread = design.predict(solution.coefficients), np.sqrt(solution.variances.T[..., None])
+    means = design.predict(solution.coefficients)
+    spread = np.sqrt(solution.variances.T[..., None])
     df = np.maximum(fit.n - fit.n_coefficients - sample.nuisance_rank, 3)
     sigma = np.sqrt(fit.s11 / df)
     ratio = _without_noise(fit.noise_ratio, df)
     kappa = tau(delta) * ratio
 
-    rng, pairs = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    pairs = []
     for batch in sample.batches(_SIMULATIONS):
         shape = (batch.stop - batch.start, len(df))
         a, b, c = means + spread * rng.standard_normal((3, *shape))
@@ -67,7 +69,8 @@ def check_delta(sample: Sample, seed: Seed) -> DeltaCheck:
     points -= points.mean(axis=1, keepdims=True)
     distance = (points * (np.linalg.pinv(points @ points.T) @ points)).sum(axis=0)  # Mahalanobis
     from_b, from_c = observed[:, 0].tolist()
-    return DeltaCheck(from_b, from_c, float(np.mean(~(distance < distance[0]))))
+    as_far = ~(distance < distance[0])  # the observed pair itself, and NaN too
+    return DeltaCheck(from_b, from_c, float(as_far.mean()))
 
 
 def _without_noise(ratio: Floats, df: Floats) -> Floats:

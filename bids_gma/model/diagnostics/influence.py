@@ -1,5 +1,7 @@
 """How far each participant moves a group's estimates."""
 
+import math
+
 import numpy as np
 
 from bids_gma.model.algebra import Flags, Floats, Indices
@@ -27,9 +29,11 @@ def shifts(estimator: Estimator, whole: Fits) -> Floats:
     everyone = suspects = np.arange(count)
     if count > _MOST_REFITS:
         groups = everyone % _MOST_REFITS
-        ranks = np.argsort(np.argsort(-np.abs(without(groups, np.arange(_MOST_REFITS)))))
+        moved = np.abs(without(groups, np.arange(_MOST_REFITS)))
+        ranks = np.argsort(np.argsort(-moved))  # 0 for the group that moves each most
         suspects = np.argsort(ranks.min(axis=0)[groups], kind="stable")
-        suspects = suspects[: min(_GROUPS_OPENED * -(-count // _MOST_REFITS), _MOST_REFITS)]
+        group_size = math.ceil(count / _MOST_REFITS)
+        suspects = suspects[: min(_GROUPS_OPENED * group_size, _MOST_REFITS)]
     result = np.zeros((2, count))
     result[:, suspects] = without(everyone, suspects)
     return result

@@ -16,11 +16,13 @@ def outliers(sample: Sample, delta: float) -> Flags:
     paths = sample.reduced.paths(np.array([delta]))
     count = paths.shape[-1]
     design = sample.covariates
-    rest = (paths - design.predict(design.regress(paths, np.ones((1, count)))))[:, 0]
+    fitted = design.predict(design.regress(paths, np.ones((1, count))))
+    rest = (paths - fitted)[:, 0]
     distance = np.abs(rest - np.median(rest, axis=1, keepdims=True))
     spread = _MAD_TO_SD * np.median(distance, axis=1, keepdims=True)
     df = max(1.0, _MAD_EFFICIENCY * (count - design.size))
-    return np.asarray((distance > spread * stdtrit(df, 1 - 0.025 / distance.size)).any(axis=0))
+    critical = stdtrit(df, 1 - 0.025 / distance.size)  # Bonferroni's, over paths and people
+    return np.asarray((distance > spread * critical).any(axis=0))
 
 
 def look_standardised(sd: Floats, n_volumes: Floats) -> bool:

@@ -35,7 +35,8 @@ def residual_weights(fit: Reduced) -> Floats:
 def lagged_products(runs: Sequence[Run], weights: Floats, max_lag: int) -> tuple[Floats, Floats]:
     """Sum e_t·e'_{t−k} for k = 0…max_lag within runs, (max_lag + 1, 2, 2), and count the pairs."""
     lags = len(weights) // 3 - 1
-    products, pairs = np.zeros((max_lag + 1, 2, 2)), np.zeros(max_lag + 1)
+    products = np.zeros((max_lag + 1, 2, 2))
+    pairs = np.zeros(max_lag + 1)
     for run in runs:
         usable = usable_rows(run.retained, lags)
         padded = np.zeros((max_lag + len(usable), 3))
@@ -60,19 +61,20 @@ def compare_orders(
     kept = np.setdiff1d(np.arange(len(gram.n)), list(first_level.unfit(gram)))
     gram = gram.take(kept)
     evidence = np.empty((3, highest + 1, len(kept)))
-    for order in range(highest + 1 if len(kept) else 0):
+    if not len(kept):
+        return evidence
+    max_lag = highest + _EXTRA_LAGS
+    for order in range(highest + 1):
         fit = first_level.fit(gram.at_lower_order(order))
         n_parameters = 2 * fit.n_coefficients + 3
         evidence[0, order] = -2 * fit.log_likelihood + 2 * n_parameters
         evidence[1, order] = -2 * fit.log_likelihood + np.log(fit.n) * n_parameters
-        products, pairs = zip(
-            *(
-                lagged_products(participants[int(index)], weights, highest + _EXTRA_LAGS)
-                for index, weights in zip(kept, residual_weights(fit), strict=True)
-            ),
-            strict=True,
-        )
-        evidence[2, order] = _portmanteau(np.array(products), np.array(pairs), order)
+        products = np.empty((len(kept), max_lag + 1, 2, 2))
+        pairs = np.empty((len(kept), max_lag + 1))
+        for row, weights in enumerate(residual_weights(fit)):
+            runs = participants[int(kept[row])]
+            products[row], pairs[row] = lagged_products(runs, weights, max_lag)
+        evidence[2, order] = _portmanteau(products, pairs, order)
     return evidence
 
 

@@ -80,7 +80,8 @@ def mistimed_together(people: Sequence[TaskFit]) -> bool:
     profiles = np.array([person.profile for person in people])
     # The logarithm keeps a few strong responders from setting the spread.
     gains = np.arcsinh(profiles[:, np.argmax(group.profile)] - profiles[:, _best_ordinary(group)])
-    return group.mistimed and bool(gains.mean() * len(gains) ** 0.5 > _GROUP_T * gains.std(ddof=1))
+    consistent = gains.mean() * len(gains) ** 0.5 > _GROUP_T * gains.std(ddof=1)
+    return group.mistimed and bool(consistent)
 
 
 def _best_ordinary(fit: TaskFit) -> int:
@@ -102,7 +103,8 @@ def shift_profile(
     nuisance out of (retained volumes, columns), which leaves ``spare`` degrees of freedom.
     ``regions`` (volumes, 1 or 2) still has its nuisance.
     """
-    (n_volumes, k), width = task.shape, regions.shape[1]
+    n_volumes, k = task.shape
+    width = regions.shape[1]
     task = task / np.abs(task).max(axis=0).clip(1e-300)
     moved = (_moved(task, shift / repetition_time)[retained] for shift in SHIFTS)
     series = np.zeros((n_volumes, width + len(SHIFTS) * k))

@@ -41,7 +41,8 @@ def have_baseline(values: Floats, sizes: Indices) -> Flags:
     chance = np.sqrt((1 + persistence) / (1 - persistence) / sizes)
     distance = np.abs(means) / np.sqrt(variances)
     only_z = (distance[0] > _MATTERS) & (distance[1:] < _CENTRED).all(axis=0)
-    result: Flags = (offsets > np.maximum(_MATTERS, _BEYOND_CHANCE * chance)).any(axis=0) | only_z
+    offset = (offsets > np.maximum(_MATTERS, _BEYOND_CHANCE * chance)).any(axis=0)
+    result: Flags = offset | only_z
     return result
 
 
@@ -61,5 +62,7 @@ def recur(regions: Floats, sizes: Indices) -> Flags:
     wanted = np.unique(sums[starts])
     which = np.searchsorted(wanted, sums).clip(max=len(wanted) - 1)
     found = np.flatnonzero(wanted[which] == sums)
-    again = found[np.bincount(which[found])[which[found]] > 1] % len(regions)
-    return np.isin(np.arange(len(sizes)), np.searchsorted(np.cumsum(sizes), again, side="right"))
+    occurrences = np.bincount(which[found])
+    repeated_rows = found[occurrences[which[found]] > 1] % len(regions)
+    repeated_runs = np.searchsorted(np.cumsum(sizes), repeated_rows, side="right")
+    return np.isin(np.arange(len(sizes)), repeated_runs)

@@ -33,13 +33,16 @@ class FirstLevel(ABC):
                 np.flatnonzero(np.isnan(reduced.a)).tolist(),
                 "The fit does not settle. Remove the series' means and drifts first.",
             )
-        for index, reason in sorted(reasons.items()):
-            raise DataError(f"Participant {names[index]}: {reason}" if names else reason)
+        if reasons:
+            first = min(reasons)
+            reason = reasons[first]
+            raise DataError(f"Participant {names[first]}: {reason}" if names else reason)
         return reduced
 
     def unfit(self, gram: Gram) -> dict[int, str]:
         """Map each participant who cannot be fitted to the reason."""
-        p, needed = gram.lags, 3 * gram.lags + _SPARE_ROWS
+        p = gram.lags
+        needed = 3 * p + _SPARE_ROWS
         plain = _dependent(gram.now)
         lagged = _dependent(gram.factor)
         checks = [

@@ -63,11 +63,13 @@ def _alternate(series: Floats) -> tuple[Floats, Flags]:
         phi, factor = _fit_var(series, before)
         updated, root = _fit_effects(series, phi, factor[-2:, -2:])
         beta[:, active] = updated
-        size, moved = ((root * each).sum(axis=1) ** 2 for each in (updated, updated - before))
+        size = (root * updated).sum(axis=1) ** 2
+        moved = (root * (updated - before)).sum(axis=1) ** 2
         # Rounding limits the step to a share of β, however small the noise is.
         moving = moved.sum(axis=0) > _TOLERANCE**2 * (1 + size.sum(axis=0))
         if not moving.all():
-            active, series = active[moving], series.compress(moving, axis=-1)
+            active = active[moving]
+            series = series.compress(moving, axis=-1)
         if not active.size:
             break
     return beta, ~np.isin(np.arange(beta.shape[1]), active)

@@ -97,8 +97,8 @@ class Gram:
 
     def at_lower_order(self, lags: int) -> Gram:
         """Drop the longest lags and keep the same rows."""
-        p = self.lags
-        columns = [k * p + j for k in range(3) for j in range(lags)] + [-3, -2, -1]
+        lagged = np.arange(3 * self.lags).reshape(3, self.lags)  # a row each for Z, M and R
+        columns = [*lagged[:, :lags].ravel(), -3, -2, -1]
         return Gram(triangular(self.factor[:, :, columns]), self.n, lags)
 
     @property
@@ -145,7 +145,10 @@ def _parcel_columns(run: ParcelRun, lags: int) -> Floats:
     own = np.where(run.has, run.parcels, 0.0)[shifted]
     along = basis.T @ own
     own -= basis @ along
-    z, m, r = ([3 * lags + k, *range(k * lags, (k + 1) * lags)] for k in range(3))
+    # Where each series stands in a row: now, then each lag.
+    z = [3 * lags, *range(lags)]
+    m = [3 * lags + 1, *range(lags, 2 * lags)]
+    r = [3 * lags + 2, *range(2 * lags, 3 * lags)]
     columns = np.zeros((3 * lags + 3, len(shared) + lags + 1, len(run.has)))
     columns[z + r, : len(shared)] = shared.T[..., None] * run.has
     columns[m] = np.concatenate([along, triangular_across(own).swapaxes(0, 1)], axis=1)

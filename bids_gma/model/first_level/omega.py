@@ -12,13 +12,15 @@ def mean_omega(reduced: Reduced, paths: Floats, shares: Floats) -> Floats:
     a, b, c = paths
     pi = reduced.pi.reshape(len(reduced.a), -1)
 
+    def summed(w: Floats) -> Floats:
+        return (w @ pi).reshape(len(w), reduced.lags, 3, 3)
+
     def psi(w: Floats) -> Floats:
         """Sum Π·u over participants, for u₁ = (−A, 1, 0) and u₂ = (−C, −B, 1): (K, p, 3, 2)."""
-        one, by_a, by_b, by_c = (
-            (factor @ pi).reshape(len(w), reduced.lags, 3, 3) for factor in (w, w * a, w * b, w * c)
-        )
-        first = one[..., 1] - by_a[..., 0]
-        return np.stack([first, one[..., 2] - by_b[..., 1] - by_c[..., 0]], axis=-1)
+        one = summed(w)
+        first = one[..., 1] - summed(w * a)[..., 0]
+        second = one[..., 2] - summed(w * b)[..., 1] - summed(w * c)[..., 0]
+        return np.stack([first, second], axis=-1)
 
     plain = psi(shares)
     # ω_1k = ψ(M) + B·ψ(R) and ω_2k = ψ(R)

@@ -21,7 +21,8 @@ def cleaning_response(basis: Floats, retained: Flags, lags: int) -> Floats:
     ``basis`` (retained volumes, rank) is orthonormal and spans what is removed. With Q the basis
     and D the mask, cleaning is D − QQ', and a product of two such filters has four terms.
     """
-    size, margin = len(retained), REACH + lags
+    size = len(retained)
+    margin = REACH + lags
     q = np.zeros((size + 2 * margin, basis.shape[1]))
     mask = np.pad(retained.astype(float), margin)
     q[mask == 1] = basis
@@ -33,7 +34,8 @@ def cleaning_response(basis: Floats, retained: Flags, lags: int) -> Floats:
     overlaps = np.array([(back(q, 0).T @ back(q, h)).ravel() for h in reach])
     response = overlaps[REACH : REACH + lags + 1] @ overlaps.T
     for d, row in enumerate(response):
-        later, earlier = back(q, d) * back(mask, 0)[:, None], back(q, 0) * back(mask, d)[:, None]
+        later = back(q, d) * back(mask, 0)[:, None]
+        earlier = back(q, 0) * back(mask, d)[:, None]
         row -= [np.vdot(later, back(q, h)) + np.vdot(earlier, back(q, d - h)) for h in reach]
         row /= back(mask, 0) @ back(mask, d)
         row[REACH + d] += 1
@@ -50,14 +52,16 @@ def corrected_omega(omega: Floats, innovations: Floats, response: Floats) -> Flo
     usable = np.asarray(np.isfinite(omega).all(axis=(1, 2, 3)))
     omega = np.where(usable[:, None, None, None], omega, 0)
     seen = _autocovariances(omega, innovations)
-    size = np.sqrt(np.outer(*[np.diag(innovations)] * 2))
+    variances = np.diag(innovations)
+    size = np.sqrt(np.outer(variances, variances))
     true = seen
     for _ in range(_MAX_STEPS):
         corrected = _yule_walker(true)
         ahead = list(true.swapaxes(0, 1))
         while len(ahead) <= REACH:
             ahead.append(sum((ahead[-1 - j] @ corrected[:, j] for j in range(lags)), np.zeros(1)))
-        both_ways = np.stack([*(each.swapaxes(1, 2) for each in ahead[:0:-1]), *ahead], axis=1)
+        behind = [each.swapaxes(1, 2) for each in ahead[:0:-1]]  # Γ(−h) = Γ(h)'
+        both_ways = np.stack(behind + ahead, axis=1)
         miss = seen - np.einsum("dh,khab->kdab", response[: lags + 1], both_ways)
         settled = np.asarray(np.abs(miss / size).max(axis=(1, 2, 3)) < _TOLERANCE)
         if (settled | ~np.isfinite(miss).all(axis=(1, 2, 3))).all():
@@ -71,10 +75,12 @@ def corrected_omega(omega: Floats, innovations: Floats, response: Floats) -> Flo
 def _autocovariances(omega: Floats, innovations: Floats) -> Floats:
     """Give Γ(h) = E[e_{t−h}'·e_t] for h = 0…p, with e a row: (K, p + 1, 2, 2)."""
     count, lags = omega.shape[:2]
-    power, state = companion(omega), np.zeros((count, 2 * lags, 2 * lags))
+    power = companion(omega)
+    state = np.zeros((count, 2 * lags, 2 * lags))
     state[:, :2, :2] = innovations
     for _ in range(30):  # each step doubles the terms of Σ (F')ᵏ·Σ·Fᵏ
-        state, power = state + power.swapaxes(1, 2) @ state @ power, power @ power
+        state = state + power.swapaxes(1, 2) @ state @ power
+        power = power @ power
     following = state @ omega.reshape(count, 2 * lags, 2)
     return np.concatenate([state[:, :2, :2], following], axis=1).reshape(count, lags + 1, 2, 2)
 
@@ -82,9 +88,12 @@ def _autocovariances(omega: Floats, innovations: Floats) -> Floats:
 def _yule_walker(gamma: Floats) -> Floats:
     """Find the VAR (K, p, 2, 2) with the autocovariances (K, p + 1, 2, 2)."""
     count, lags = len(gamma), gamma.shape[1] - 1
-    blocks = [
-        [gamma[:, i - j] if i >= j else gamma[:, j - i].swapaxes(1, 2) for j in range(lags)]
-        for i in range(lags)
-    ]
+
+    def at(lag: int) -> Floats:
+        return gamma[:, lag] if lag >= 0 else gamma[:, -lag].swapaxes(1, 2)
+
+    blocks = []
+    for i in range(lags):
+        blocks.append([at(i - j) for j in range(lags)])
     fitted = solve(np.block(blocks), gamma[:, 1:].reshape(count, 2 * lags, 2))
     return fitted.reshape(count, lags, 2, 2)

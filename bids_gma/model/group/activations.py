@@ -46,11 +46,24 @@ class Activations:
         """Read the first levels of all N participants, or of the ``fitted`` ones."""
         fitted = np.ones(len(nuisance_rank), dtype=bool) if fitted is None else fitted
         df = np.maximum(fit.n - fit.n_coefficients - nuisance_rank[fitted], 1)
-        (v11, v12), (_, v22) = np.moveaxis(fit.effect_spread, 0, -1) / df
-        noises = np.sqrt(np.array([fit.s11, fit.r + fit.b0**2 * fit.s11]) / df)
-        values = [np.ones_like(df), fit.a, fit.total, v11, v12, v22, *noises, fit.b0]
+        v = fit.effect_spread / df[:, None, None]
+        v11, v12, v22 = v[:, 0, 0], v[:, 0, 1], v[:, 1, 1]
+        mediator_noise = np.sqrt(fit.s11 / df)
+        outcome_noise = np.sqrt((fit.r + fit.b0**2 * fit.s11) / df)
+        values = [
+            np.ones_like(df),
+            fit.a,
+            fit.total,
+            v11,
+            v12,
+            v22,
+            mediator_noise,
+            outcome_noise,
+            fit.b0,
+            fit.noise_ratio,
+        ]
         table = np.zeros((len(fields(cls)), len(fitted)))
-        table[:, fitted] = np.where(np.isnan(fit.a), 0, [*values, fit.noise_ratio])
+        table[:, fitted] = np.where(np.isnan(fit.a), 0, values)
         return cls(*table)
 
     @classmethod
@@ -108,7 +121,9 @@ class Terms:
         left = 1 - np.vecdot(solved, columns)  # 1 − h
         responses = np.stack([own.a, own.total], axis=-1)
         a, t = np.moveaxis(responses - solved @ (weighted @ responses), -1, 0)
-        n, d, e = a * t - left * own.v12, a * a - left * own.v11, t * t - left * own.v22
+        n = a * t - left * own.v12
+        d = a * a - left * own.v11
+        e = t * t - left * own.v22
         return cls(own, weights, columns.shape[-1], n, d, e, a, t)
 
     @property
@@ -167,7 +182,8 @@ class Terms:
 
     def paths(self, path_correlation: Linearised | Floats | float) -> dict[str, Ratio]:
         """Give A, B, C, AB, total and τ = δ/√(1 − δ²), for a correlation φ of A and C."""
-        own, (n, d, _) = self.activations, self.moments
+        own = self.activations
+        n, d, _ = self.moments
         a, total = self.response, self.mean(own.total)
         u = n - self.confounding(path_correlation)
         tau = (self.mean(own.b0) * d - u) / self.mean(own.noise_ratio)

@@ -15,8 +15,12 @@ class BaronKenny(Profiled):
     def solve(self, weights: Floats, delta: Floats, accuracy: Accuracy = FULL) -> Solution:
         """Regress M on Z, and R on M and Z, each in interaction with the covariates."""
         fit, design = self.sample.reduced, self.sample.covariates
-        zz, zm, zr = fit.s_zz, fit.s_zz * fit.a, fit.s_zz * fit.total
-        mm, mr = fit.s11 + zm * fit.a, fit.s11 * fit.b0 + zr * fit.a
+        # Each participant's sums of products of Z, M and R.
+        zz = fit.s_zz
+        zm = zz * fit.a
+        zr = zz * fit.total
+        mm = fit.s11 + zm * fit.a
+        mr = fit.s11 * fit.b0 + zr * fit.a
         x_zz, x_zm, x_mm = (design.cross(weights * each) for each in (zz, zm, mm))
         y_zm, y_mr, y_zr = ((weights * each @ design.matrix)[..., None] for each in (zm, mr, zr))
         outcome = solve(

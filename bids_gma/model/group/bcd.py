@@ -31,9 +31,11 @@ class BlockDescent(Profiled):
         limits = (df[:, None] / chdtri(df[:, None], [0.025, 0.975]))[which]
         low, high = start.variances * limits[:, :1], start.variances * limits[:, 1:]
 
-        rows, coefficients, lam = np.arange(len(delta)), start.coefficients, start.variances
+        rows = np.arange(len(delta))
+        coefficients, lam = start.coefficients, start.variances
         d = delta[:, None]
-        var1, var2 = np.broadcast_to(fit.s11 / fit.n, weights.shape), fit.r / fit.n / (1 - d**2)
+        var1 = np.broadcast_to(fit.s11 / fit.n, weights.shape)
+        var2 = fit.r / fit.n / (1 - d**2)
         kappa = d * np.sqrt(var2 / var1)
         for sweep in range(_MAX_SWEEPS):
             precision = Precision(fit, var1, var2 * (1 - d**2), kappa, lam)
@@ -51,16 +53,19 @@ class BlockDescent(Profiled):
             e11, e12, e22 = _error_products(fit, paths)
             ratio = np.sqrt(e22 / e11)  # σ₂/σ₁
             var1 = (e11 - d * e12 / ratio) / (fit.n * (1 - d**2))
-            var2, kappa = var1 * ratio**2, d * ratio
+            var2 = var1 * ratio**2
+            kappa = d * ratio
 
             squares = weighted_sum(deviations**2, weights).T
-            previous, lam = lam, np.clip(squares / count, low, high)
+            previous = lam
+            lam = np.clip(squares / count, low, high)
             moved += ((lam / previous - 1)[:, self.random] ** 2).sum(axis=1)
             done = ~(moved > accuracy.sweep**2)  # NaN too
             # Finished fits leave the batch together, since leaving copies every array.
             if sweep and (done.mean() >= 0.4 or sweep == _MAX_SWEEPS - 1):
                 h1 = _h1(fit, paths[:, done], d[done], var1[done] * var2[done])
-                h2 = (count * np.log(lam) + squares / lam)[done][:, self.random].sum(1) / -2
+                by_path = (count * np.log(lam) + squares / lam)[done]
+                h2 = -by_path[:, self.random].sum(axis=1) / 2
                 result.criterion[rows[done]] = weighted_sum(h1, weights[done]) + h2
                 result.coefficients[rows[done]] = coefficients[done]
                 result.variances[rows[done]] = lam[done]
@@ -77,7 +82,9 @@ class BlockDescent(Profiled):
 def _error_products(fit: Reduced, paths: Floats) -> tuple[Floats, Floats, Floats]:
     """Compute E_jk = u_j'·S·u_k for u₁ = (−A, 1, 0) and u₂ = (−C, −B, 1)."""
     a, b, c = paths
-    miss_a, miss_b, miss_total = fit.a - a, fit.b0 - b, fit.total - fit.a * b - c
+    miss_a = fit.a - a
+    miss_b = fit.b0 - b
+    miss_total = fit.total - fit.a * b - c
     by_a, by_b = fit.s_zz * miss_a, fit.s11 * miss_b
     return (
         fit.s11 + by_a * miss_a,
@@ -98,7 +105,9 @@ def _h1(fit: Reduced, paths: Floats, d: Floats, variance_product: Floats) -> Flo
         for pi in implied.transpose(1, 2, 0).reshape(fit.lags, 3, 3, -1):
             z, m, r = (pi[0, to] + a * pi[1, to] + total * pi[2, to] for to in range(3))
             first, second = m - a * z, r - b * m - c * z
-            e11, e12, e22 = e11 + first**2, e12 + first * second, e22 + second**2
+            e11 += first**2
+            e12 += first * second
+            e22 += second**2
         variance_product = ((np.sqrt(e11 * e22) - d * e12) / (fit.n * (1 - d**2))) ** 2
     result: Floats = -fit.n * (np.log(variance_product * (1 - d**2)) / 2 + 1)
     return result

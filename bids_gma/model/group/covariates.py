@@ -41,8 +41,11 @@ class Covariates:
 
         That is the ``chosen`` one, or else the first in sorted order.
         """
-        matrix, strata = [np.ones(count)], np.zeros(count, dtype=np.intp)
-        terms, stratified, group_sizes = list[Term](), list[str](), {}
+        matrix = [np.ones(count)]
+        strata = np.zeros(count, dtype=np.intp)
+        terms: list[Term] = []
+        stratified: list[str] = []
+        group_sizes = {}
         for name, values in (columns or {}).items():
             if len(set(values)) < 2:
                 raise DataError(f"The covariate {name} is the same for everyone. Leave it out.")
@@ -68,7 +71,7 @@ class Covariates:
                 f"The covariates make {len(terms)} terms, over the limit of {MAX_COVARIATE_TERMS}. "
                 "Use fewer."
             )
-        design = cls(np.stack(matrix, 1), strata, (*terms,), (*stratified,), group_sizes)
+        design = cls(np.stack(matrix, 1), strata, tuple(terms), tuple(stratified), group_sizes)
         if not design.has_full_rank(np.ones((1, count)))[0]:
             raise DataError(
                 f"The effects of {', '.join(map(str, terms))} cannot be told apart in these "
@@ -127,11 +130,11 @@ class Covariates:
         """
         found: dict[Parameter, Floats] = {}
         by_path = coefficients.swapaxes(0, 1)
-        for column, (term, rows) in enumerate(self.compared(centre).items(), 1):
-            found |= {
-                Effect(p, term): each[:, column] for p, each in zip(PATHS, by_path, strict=True)
-            }
-            at_row, at_base = (np.vecdot(by_path[:2], row).prod(axis=0) for row in rows)
+        for column, (term, (row, base)) in enumerate(self.compared(centre).items(), 1):
+            for path, own in zip(PATHS, by_path, strict=True):
+                found[Effect(path, term)] = own[:, column]
+            at_row = np.vecdot(by_path[:2], row).prod(axis=0)  # A·B
+            at_base = np.vecdot(by_path[:2], base).prod(axis=0)
             found[Effect("AB", term)] = at_row - at_base
             if term.level is not None and term.reference is not None:
                 found[InGroup("AB", term.covariate, term.reference)] = at_base
@@ -142,8 +145,11 @@ class Covariates:
 def _check_levels(name: str, levels: list[str], sizes: Indices) -> None:
     lonely = [level for level, size in zip(levels, sizes, strict=True) if size < _SMALLEST_LEVEL]
     if lonely:
+        listed = ", ".join(map(repr, lonely[:5]))
+        if len(lonely) > 5:
+            listed += " and others"
         raise DataError(
             f"The covariate {name} holds text, so each value is a group, and only one participant "
-            f"has {', '.join(map(repr, lonely[:5]))}{' and others' * (len(lonely) > 5)}. Correct "
-            "the value, write n/a if it is missing, or analyse only the other groups."
+            f"has {listed}. Correct the value, write n/a if it is missing, or analyse only the "
+            "other groups."
         )

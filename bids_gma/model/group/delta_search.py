@@ -29,8 +29,8 @@ def maximise(
     The ``rough`` criterion only says where to climb the ``exact`` one.
     """
     low, high = bounds
-    pieces = _STRIDES[0] * max(1, int(np.ceil((high - low) / _FINEST_STEP / _STRIDES[0] - 1e-9)))
-    grid, spacing = np.linspace(low, high, pieces + 1, retstep=True)
+    widest_steps = max(1, int(np.ceil((high - low) / _FINEST_STEP / _STRIDES[0] - 1e-9)))
+    grid, spacing = np.linspace(low, high, _STRIDES[0] * widest_steps + 1, retstep=True)
     values, failed = _scan(rough, count, grid)
 
     padded = np.pad(values, ((0, 0), (1, 1)), mode="reflect")
@@ -40,7 +40,8 @@ def maximise(
     peaks = (values >= left) & (values >= right) & np.isfinite(reach) & ~failed[:, None]
     rows, at = np.nonzero(peaks & (reach >= values.max(axis=1, keepdims=True)))
     shift = ((right - left) / (2 * values - left - right) / 2)[rows, at]
-    x, f, inner = _bracket(exact, rows, grid[at] + spacing * np.nan_to_num(shift), bounds, spacing)
+    guess = grid[at] + spacing * np.nan_to_num(shift)  # the vertex of a parabola
+    x, f, inner = _bracket(exact, rows, guess, bounds, spacing)
     _refine(exact, rows, x, f, inner, tolerance)
 
     delta = np.full(count, np.nan)
@@ -75,7 +76,8 @@ def _bracket(
     inside = x[2, edge] + np.sign(x[1, edge] - x[2, edge]) * step / 50
     value = criterion(rows[edge], inside)
     stays = value <= f[2, edge]
-    x[1, edge], f[1, edge] = np.where(stays, x[2, edge], inside), np.maximum(value, f[2, edge])
+    x[1, edge] = np.where(stays, x[2, edge], inside)
+    f[1, edge] = np.maximum(value, f[2, edge])
     turn = x[0] > x[2]
     x[:, turn], f[:, turn] = x[::-1, turn], f[::-1, turn]
     return x, f, np.setdiff1d(np.arange(len(rows)), edge[stays])
@@ -113,7 +115,8 @@ def _refine(
     """
     near_x, near_f = x.copy(), f.copy()
     for step in range(_MAX_REFINEMENTS):
-        (x0, x1, x2), (f0, f1, f2) = near_x[:, active], near_f[:, active]
+        x0, x1, x2 = near_x[:, active]
+        f0, f1, f2 = near_f[:, active]
         slope = (f1 - f0) / (x1 - x0)
         bend = ((f2 - f1) / (x2 - x1) - slope) / (x2 - x0)
         vertex = (x0 + x1) / 2 - slope / bend / 2
@@ -121,9 +124,8 @@ def _refine(
         trusted = (bend < 0) & (vertex > low) & (vertex < high)
         # The parabola must rest on close points before its agreement means anything.
         close = np.abs((x0 - best) * (x2 - best)) < tolerance
-        settled = (trusted & close & (np.abs(vertex - best) < tolerance)) | (
-            high - low < 3 * tolerance
-        )
+        agrees = trusted & close & (np.abs(vertex - best) < tolerance)
+        settled = agrees | (high - low < 3 * tolerance)
         wider = np.where(high - best > best - low, high, low) - best
         trial = np.where(trusted & (step < 6 or step % 2 == 1), vertex, best + _GOLDEN * wider)
         nudge = np.sign(wider) * np.minimum(10 * tolerance, np.abs(wider) / 2)
@@ -132,7 +134,8 @@ def _refine(
         if not active.size:
             return
         value = criterion(rows[active], trial)
-        better, side = value > f[1, active], np.where(trial > x[1, active], 2, 0)
+        better = value > f[1, active]
+        side = np.where(trial > x[1, active], 2, 0)
         # The loser of the trial and the best so far becomes an end of the bracket.
         end = np.where(better, 2 - side, side)
         for points, near, new in ((x, near_x, trial), (f, near_f, value)):
@@ -140,4 +143,5 @@ def _refine(
             points[1, active] = np.where(better, new, points[1, active])
             points[end, active] = loser
             worst = np.where(near_f[0, active] < near_f[2, active], 0, 2)
-            near[worst, active], near[1, active] = loser, points[1, active]
+            near[worst, active] = loser
+            near[1, active] = points[1, active]

@@ -48,7 +48,7 @@ class Estimator(ABC):
         count = len(self.sample.reduced.n)
         distinct = len(np.unique(self.sample.reduced.noise_ratio))
         if distinct < self.fewest:
-            copies = f", of whom only {distinct} are not copies" * (distinct < count)
+            copies = f", of whom only {distinct} are not copies" if distinct < count else ""
             raise DataError(
                 f"{self.name} needs at least {self.fewest} participants here and has {count}"
                 f"{copies}. "

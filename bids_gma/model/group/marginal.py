@@ -47,9 +47,14 @@ def _climb(
     model: Marginal, weights: Floats, delta: Floats, point: Point, tolerance: float
 ) -> Solution:
     """Take Newton steps, and halve any that overshoot."""
-    design, result = model.sample.covariates, Solution.blank(model.sample, len(delta))
-    rows, t = np.arange(len(delta)), tau(delta)[:, None]
-    base, best, base_gain = point, np.full(len(delta), -np.inf), np.full(len(delta), np.inf)
+    design = model.sample.covariates
+    result = Solution.blank(model.sample, len(delta))
+    rows = np.arange(len(delta))
+    t = tau(delta)[:, None]
+    # The last point that was no overshoot, with its value and the gain that it predicted.
+    base = point
+    best = np.full(len(delta), -np.inf)
+    base_gain = np.full(len(delta), np.inf)
     for iteration in range(_MAX_STEPS):
         value, gain, step, pull = newton_step(model, weights, t, point)
         # Where rounding hides the change in value, a longer step ahead shows the overshoot.
@@ -62,7 +67,8 @@ def _climb(
         if leave:
             coefficients, lam = point.coefficients[done], point.lam[done]
             result.criterion[rows[done]] = (value + gain)[done]
-            result.coefficients[rows[done]], result.variances[rows[done]] = coefficients, lam
+            result.coefficients[rows[done]] = coefficients
+            result.variances[rows[done]] = lam
             deviations = lam.T[:, :, None] * pull[:, done]  # E(bᵢ | data) − b
             result.paths[:, rows[done]] = design.predict(coefficients) + deviations
             if done.all():
@@ -73,17 +79,19 @@ def _climb(
                 following[lost] = (now[lost] + last[lost]) / 2
                 now[lost] = last[lost]
         base, point = point, ahead
-        best, base_gain = np.where(lost, (best, base_gain), (value, gain))
+        best = np.where(lost, best, value)
+        base_gain = np.where(lost, base_gain, gain)
         if leave:
             t, weights, best, base_gain = (array[~done] for array in (t, weights, best, base_gain))
             rows = rows[~done]
-            base, point = (Point(*(array[~done] for array in state)) for state in (base, point))
+            base, point = base.take(~done), point.take(~done)
     return result
 
 
 def _start(model: Marginal, weights: Floats, delta: Floats) -> tuple[Point, Floats]:
     """Give the two-stage fit less the part of Λ that is estimation error, and its whole Λ."""
-    fit, first = model.sample.reduced, fit_two_stage(model, weights, delta)
+    fit = model.sample.reduced
+    first = fit_two_stage(model, weights, delta)
     m = fit.n - 3 * fit.lags
     var1, s2 = fit.s11 / m, fit.r / m
     t2 = tau(delta) ** 2
@@ -91,17 +99,22 @@ def _start(model: Marginal, weights: Floats, delta: Floats) -> tuple[Point, Floa
     error = weights @ np.stack([var_a, var_b, s2 / fit.s_zz + fit.a**2 * var_b], axis=1)
     error[:, 1:] *= 1 + t2[:, None]
     lam = np.maximum(first.variances - error / weights.sum(axis=1, keepdims=True), 0)
-    x, y = (np.tile(np.log(variance), (len(delta), 1)) for variance in (var1, s2))
+    x = np.tile(np.log(var1), (len(delta), 1))
+    y = np.tile(np.log(s2), (len(delta), 1))
     return Point(first.coefficients, lam, x, y), first.variances
 
 
 class Point(NamedTuple):
-    """The unknowns, or a step in them: (K, 3, q), (K, 3), (K, N) and (K, N)."""
+    """The unknowns, or a step: β (K, 3, q), Λ (K, 3), x = log σ₁² and y = log s² (K, N)."""
 
     coefficients: Floats
     lam: Floats
     x: Floats
     y: Floats
+
+    def take(self, kept: Flags) -> Point:
+        """Keep some of the K fits."""
+        return Point(*(array[kept] for array in self))
 
 
 class Noise(NamedTuple):
@@ -126,7 +139,8 @@ def newton_step(
     kappa = t * np.sqrt(s2 / var1)
     w = Precision(fit, var1, s2, kappa, point.lam)
     gap = own_paths(fit, kappa) - design.predict(point.coefficients)
-    alpha, p = w.times(gap), w.elements()
+    alpha = w.times(gap)
+    p = w.elements()
     half_m = fit.n / 2 - 1.5 * fit.lags
     shrunk = (w.inverse_a * w.v_a) * (w.inverse_b * w.v_b) * (w.inverse_c * w.v_e)  # 1/det(WH)
     squares = fit.s11 / 2 / var1, fit.r / 2 / s2
@@ -152,10 +166,14 @@ def _noise(
     fit: Reduced, squares: Sequence[Floats], w: Precision, kappa: Floats, p: Floats, alpha: Floats
 ) -> Noise:
     """Differentiate each participant's ℓ in x and y. ``p`` holds the elements of P."""
-    a, half_m, (p_aa, _, p_cc, _, p_ac, _) = fit.a, fit.n / 2 - 1.5 * fit.lags, p
+    a = fit.a
+    half_m = fit.n / 2 - 1.5 * fit.lags
+    p_aa, _, p_cc, _, p_ac, _ = p
     p_u = a * p[SYMMETRIC[2]] - p[SYMMETRIC[1]]
-    u_p_u, u_alpha = a * p_u[2] - p_u[1], a * alpha[2] - alpha[1]
-    p_alpha, p_p_c = alpha[0] + kappa * alpha[2], p_ac + kappa * p_cc  # p'α and (Pp)_C
+    u_p_u = a * p_u[2] - p_u[1]
+    u_alpha = a * alpha[2] - alpha[1]
+    p_alpha = alpha[0] + kappa * alpha[2]  # p'α
+    p_p_c = p_ac + kappa * p_cc  # (Pp)_C
     half_kappa = kappa / 2
     k = half_kappa * (w.v_a * (p_alpha * alpha[2] - p_p_c) - u_alpha)  # (5)
     h_x = squares[0] + w.v_a * p_alpha**2 / 2  # (6)
@@ -165,7 +183,8 @@ def _noise(
     width = 1 / h_x + 1 / h_y
     c = half_kappa**2 * u_p_u + np.maximum(half_kappa * u_alpha / 2, -0.5 / width)  # (8)
     damping = 1 / (1 + width * c)
-    drift, slack = (g_y / h_y - g_x / h_x) * damping, width * damping  # (9)
+    drift = (g_y / h_y - g_x / h_x) * damping  # (9)
+    slack = width * damping
     return Noise(g_x, g_y, h_x, h_y, c, p_u * half_kappa, drift, slack)
 
 
@@ -173,7 +192,8 @@ def _group_step(
     model: Marginal, weights: Floats, lam: Floats, p: Floats, alpha: Floats, noise: Noise
 ) -> tuple[Floats, Floats, Floats]:
     """Step β and Λ with x and y eliminated, and predict the gain. Overwrites ``p``."""
-    design, carried = model.sample.covariates, noise.q * noise.drift
+    design = model.sample.covariates
+    carried = noise.q * noise.drift
     g_b = score(design, (alpha + carried) * weights)  # (4) and (10)
     g_lam = weighted_sum((alpha**2 - p[:3]) / 2 + alpha * carried, weights).T
     fisher = weighted_sum(p**2, weights)[SYMMETRIC].transpose(2, 0, 1) / 2
@@ -187,7 +207,8 @@ def _group_step(
     # Eliminate β, which leaves three variances.
     solved = solve(information(design, p), np.concatenate([g_b, cross], axis=2))
     reduction = cross.swapaxes(1, 2) @ solved
-    g_lam, observed = g_lam - reduction[..., 0], observed - reduction[..., 1:]
+    g_lam = g_lam - reduction[..., 0]
+    observed = observed - reduction[..., 1:]
     d_lam, gain = _variance_step(lam, g_lam, observed, fisher, model.random)
     d_b = (solved[..., :1] - solved[..., 1:] @ d_lam[..., None]).reshape(len(lam), 3, -1)
     return d_b, d_lam, gain + (g_b * solved[..., :1]).sum(axis=(1, 2)) / 2

@@ -49,7 +49,10 @@ class Paired(Estimator):
     def fixed(self) -> Collection[Parameter]:
         """The differences that are zero by assumption."""
         first, second = self.sides
-        return {*first.fixed} & {*second.fixed} | ({"delta"} if self.shares_delta else set())
+        fixed = set(first.fixed) & set(second.fixed)
+        if self.shares_delta:
+            fixed.add("delta")
+        return fixed
 
     def refit(self, weights: Floats, accuracy: Accuracy = RESAMPLE) -> Fits:
         """Estimate the differences under weights (K, N)."""
@@ -62,20 +65,21 @@ class Paired(Estimator):
             one, other = first.refit_with([second], weights, accuracy)
         else:
             one, other = first.refit(weights, accuracy), second.refit(weights, accuracy)
-        pairs = {key: (own, other.values[key]) for key, own in one.values.items()}
-        return Fits(
-            {key: np.stack([x, y, y - x], axis=1) for key, (x, y) in pairs.items()},
-            one.criterion + other.criterion,
-            one.on_boundary | other.on_boundary,
-        )
+        values = {}
+        for key, on_first in one.values.items():
+            on_second = other.values[key]
+            values[key] = np.stack([on_first, on_second, on_second - on_first], axis=1)
+        return Fits(values, one.criterion + other.criterion, one.on_boundary | other.on_boundary)
 
     @np.errstate(all="ignore")
     def uncertainty(self, level: float) -> Mapping[Parameter, Uncertainty]:
         """Give ``slope``'s intervals for the differences."""
-        if not (ratios := [_ratios(side) for side in self.sides if isinstance(side, Slope)]):
+        ratios = [_ratios(side) for side in self.sides if isinstance(side, Slope)]
+        if not ratios:
             return {}
-        (first, second), fixed = ratios, self.fixed
-        return {key: difference(first[key], second[key], level) for key in first.keys() - fixed}
+        first, second = ratios
+        estimated = first.keys() - self.fixed
+        return {key: difference(first[key], second[key], level) for key in estimated}
 
 
 def part(fits: Fits, column: int) -> Fits:
@@ -86,15 +90,15 @@ def part(fits: Fits, column: int) -> Fits:
 
 def _ratios(side: Slope) -> dict[Parameter, Ratio]:
     """Give every parameter as a ratio. The two correlations are known no better than B is."""
-    ratios, sample = side.ratios(), side.sample
+    sample = side.sample
+    ratios = side.ratios()
     tau = ratios.pop("tau")
     odds = tau.top / tau.bottom
     terms = Terms.of(Activations.of(sample.reduced, sample.nuisance_rank), sample.covariates.matrix)
     size = np.hypot(1, odds.value)  # δ = τ/√(1 + τ²), whose slope in τ is (1 + τ²)^(−3/2)
-    for key, value in (
-        ("delta", Linearised(odds.value / size, odds.influence / size**3)),
-        ("explaining_correlation", terms.explaining_correlation),
-    ):
+    delta = Linearised(odds.value / size, odds.influence / size**3)
+    correlations = {"delta": delta, "explaining_correlation": terms.explaining_correlation}
+    for key, value in correlations.items():
         ratios[key] = Ratio(value * tau.bottom, tau.bottom, tau.df)
     return ratios
 

@@ -24,7 +24,9 @@ class Precision:
 
     def __init__(self, fit: Reduced, var1: Floats, s2: Floats, kappa: Floats, lam: Floats) -> None:
         lam_a, lam_b, lam_c = lam.T[:, :, None]
-        self.v_a, self.v_b, self.v_e = var1 / fit.s_zz, s2 / fit.s11, s2 / fit.s_zz
+        self.v_a = var1 / fit.s_zz
+        self.v_b = s2 / fit.s11
+        self.v_e = s2 / fit.s_zz
         self.inverse_a = 1 / (self.v_a + lam_a)
         self.inverse_b = 1 / (self.v_b + lam_b)
         # The regression of Ĉ's error on Â's, and minus that on B̂'s.

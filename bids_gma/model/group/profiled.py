@@ -64,7 +64,8 @@ class Profiled(Estimator):
         models = [self, *others]
         usable = np.all([each.sample.covariates.has_full_rank(weights) for each in models], axis=0)
         usable &= np.count_nonzero(weights, axis=1) >= self.fewest
-        delta, on_boundary = np.full(len(weights), np.nan), np.zeros(len(weights), dtype=bool)
+        delta = np.full(len(weights), np.nan)
+        on_boundary = np.zeros(len(weights), dtype=bool)
 
         def summed(accuracy: Accuracy) -> Criterion:
             parts = [each._criterion(weights[usable], accuracy) for each in models]
@@ -76,8 +77,12 @@ class Profiled(Estimator):
             delta[usable], on_boundary[usable] = maximise(
                 summed(ROUGH), summed(accuracy), usable.sum(), self.assumed.bounds, accuracy.delta
             )
-        found = (each.at(weights, delta, accuracy) for each in models)
-        return [Fits(x.values, x.criterion, on_boundary & ~np.isnan(x.criterion)) for x in found]
+        found = []
+        for model in models:
+            fits = model.at(weights, delta, accuracy)
+            fitted = ~np.isnan(fits.criterion)
+            found.append(Fits(fits.values, fits.criterion, on_boundary & fitted))
+        return found
 
     @np.errstate(all="ignore")
     def at(self, weights: Floats, delta: Floats, accuracy: Accuracy = RESAMPLE) -> Fits:
@@ -115,4 +120,6 @@ class Profiled(Estimator):
         values |= design.effects(solution.coefficients, centre)
         table = np.stack([solution.criterion, *values.values()])
         table[:, ~np.isfinite(table).all(axis=0)] = np.nan
-        return Fits(dict(zip(values, table[1:], strict=True)), table[0], np.zeros(len(delta), bool))
+        criterion, *estimates = table
+        on_boundary = np.zeros(len(delta), dtype=bool)
+        return Fits(dict(zip(values, estimates, strict=True)), criterion, on_boundary)

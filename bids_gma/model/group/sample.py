@@ -6,6 +6,7 @@ resample drew them, and a δ (K,).
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -41,7 +42,7 @@ class Sample:
 
     def batches(self, count: int) -> Iterator[slice]:
         """Split ``count`` problems into even batches that fit the cache."""
-        pieces = min(count, -(-count * len(self.reduced.n) // _BATCH_ELEMENTS))
+        pieces = min(count, math.ceil(count * len(self.reduced.n) / _BATCH_ELEMENTS))
         for piece in range(pieces):
             yield slice(piece * count // pieces, (piece + 1) * count // pieces)
 
@@ -63,9 +64,11 @@ class Solution:
     @classmethod
     def blank(cls, sample: Sample, count: int) -> Solution:
         """Make K failed fits, to be filled in as they converge."""
-        shapes = [(count,), (count, 3, sample.covariates.size), (count, 3)]
         return cls(
-            *(np.full(shape, np.nan) for shape in [*shapes, (3, count, len(sample.reduced.n))])
+            criterion=np.full(count, np.nan),
+            coefficients=np.full((count, 3, sample.covariates.size), np.nan),
+            variances=np.full((count, 3), np.nan),
+            paths=np.full((3, count, len(sample.reduced.n)), np.nan),
         )
 
 
@@ -112,11 +115,11 @@ class Fits:
     @classmethod
     def join(cls, parts: Sequence[Fits]) -> Fits:
         """Put batches end to end."""
+        values = {}
+        for name in parts[0].values:
+            values[name] = np.concatenate([part.values[name] for part in parts])
         return cls(
-            {
-                name: np.concatenate([part.values[name] for part in parts])
-                for name in parts[0].values
-            },
+            values,
             np.concatenate([part.criterion for part in parts]),
             np.concatenate([part.on_boundary for part in parts]),
         )

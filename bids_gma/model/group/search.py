@@ -52,7 +52,9 @@ class Search:
     @property
     def path_correlation(self) -> float:
         """φ, at which every parcel is estimated."""
-        return self.given if self.given is not None else self.median or 0.0
+        if self.given is not None:
+            return self.given
+        return self.median or 0.0
 
     @cached_property
     def bar(self) -> Floats:
@@ -62,7 +64,8 @@ class Search:
         the majority then correlate at −φ, and all would pass. So a parcel must also be beyond the
         median of those that respond in its own direction, or, when they are too few, beyond ±φ.
         """
-        phi, side = self.path_correlation, np.sign(self.explaining_correlation)
+        phi = self.path_correlation
+        side = np.sign(self.explaining_correlation)
         own = np.full(len(side), phi)
         for alike in self._directions:
             median = self._median(alike)
@@ -74,15 +77,18 @@ class Search:
 
         Both are 1 for a parcel that is no candidate or is not beyond its bar, and NaN if untested.
         """
-        terms, candidates, side = self.terms, self.candidates, np.sign(self.explaining_correlation)
+        terms, candidates = self.terms, self.candidates
+        side = np.sign(self.explaining_correlation)
         beyond = candidates & (side * self.explaining_correlation > side * self.bar)
         _, d, e = (each.value[:, None] for each in terms.moments)
         # The mean of this is the explaining correlation less the bar.
         excess = terms.n / np.sqrt(d * e) - self.bar[:, None] / 2 * (terms.d / d + terms.e / e)
-        sharper, df = excess.copy(), terms.df.copy()
+        sharper = excess.copy()
+        df = terms.df.copy()
         for alike in self._directions:
             if alike.sum() >= FEWEST_CANDIDATES:
-                sharper[alike], df[alike] = self._own_share(alike), np.maximum(df[alike] - 1, 1)
+                sharper[alike] = self._own_share(alike)
+                df[alike] = np.maximum(df[alike] - 1, 1)  # g is one more regressor
         beyond &= side * np.vecdot(sharper, terms.weights) > 0
         # The candidates were chosen for their A, so the test of A answers for every parcel.
         tests = [
@@ -93,8 +99,9 @@ class Search:
         # The plain test of the bar guards against a g that misleads. It is too cautious to be
         # corrected for the search as well, so it counts only where it fails by itself.
         plain = _Test.of(excess, terms.weights, terms.df, candidates).p_value
-        own = np.max([plain * (plain >= _GUARD), *(test.p_value for test in tests)], axis=0)
-        corrected = np.max([own, *(test.family_wise(n_flips, rng) for test in tests)], axis=0)
+        guard = np.where(plain < _GUARD, 0.0, plain)
+        own = np.max([guard] + [test.p_value for test in tests], axis=0)
+        corrected = np.max([own] + [test.family_wise(n_flips, rng) for test in tests], axis=0)
         otherwise = np.where(self.tested, 1.0, np.nan)
         return np.where(beyond, own, otherwise), np.where(beyond, corrected, otherwise)
 
@@ -107,21 +114,27 @@ class Search:
         about zero, as sign flips need, however much of g a parcel shares.
         """
         terms = self.terms
-        present, size = terms.weights[alike], np.sqrt(terms.moments[1].value[alike, None])
-        a, t = present * terms.a[alike] / size, present * terms.t[alike]
+        present = terms.weights[alike]
+        size = np.sqrt(terms.moments[1].value[alike, None])  # the standard deviation of A
+        a = present * terms.a[alike] / size
+        t = present * terms.t[alike]
         error = a * t - present * terms.n[alike] / size  # what estimation error adds to a·t
         others = np.maximum(present.sum(axis=0) - present, 1)
-        g, g_error = (present * (x.sum(axis=0) - x) / others for x in (a, error))
-        on_a, on_t = (np.vecdot(x, g)[:, None] / np.vecdot(g, g)[:, None] for x in (a, t))
+        g = present * (a.sum(axis=0) - a) / others
+        g_error = present * (error.sum(axis=0) - error) / others
+        on_a = (np.vecdot(a, g) / np.vecdot(g, g))[:, None]
+        on_t = (np.vecdot(t, g) / np.vecdot(g, g))[:, None]
         left: Floats = (a - on_a * g) * (t - on_t * g) - (error - on_a * g_error)
         # A g of few parcels is itself noisy, and leaves some of the common part in all of them.
-        return left - float(np.median(np.average(left, 1, present)))
+        return left - float(np.median(np.average(left, axis=1, weights=present)))
 
     @cached_property
     def _directions(self) -> list[Flags]:
         """The candidates that the task activates, and those it deactivates. None if φ is given."""
+        if self.given is not None:
+            return []
         rises = self.terms.response.value > 0
-        return [self.candidates & each for each in (rises, ~rises) if self.given is None]
+        return [self.candidates & rises, self.candidates & ~rises]
 
     def _median(self, parcels: Flags) -> float | None:
         if parcels.sum() < FEWEST_CANDIDATES:

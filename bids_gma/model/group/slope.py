@@ -63,7 +63,8 @@ class Slope(Estimator):
     @np.errstate(all="ignore")
     def controls(self) -> Mapping[str, Control]:
         """Describe each of the sample's controls, whether or not φ is given."""
-        found, mediator = {}, self._terms(None)
+        mediator = self._terms(None)
+        found = {}
         for name, activations in self.sample.controls.items():
             own = Terms.of(activations, self.sample.covariates.matrix)
             correlation = float(own.explaining_correlation.value)
@@ -81,13 +82,15 @@ class Slope(Estimator):
     @property
     def measured_by(self) -> list[str]:
         """The controls whose mean explaining correlation is φ. None when φ is given."""
-        given = self.assumed.path_correlation is not None
-        return [name for name, each in self.controls.items() if not (given or each.unusable)]
+        if self.assumed.path_correlation is not None:
+            return []
+        return [name for name, each in self.controls.items() if not each.unusable]
 
     @np.errstate(all="ignore")
     def ratios(self, weights: Floats | None = None) -> dict[Parameter, Ratio]:
         """Give A, B, C, AB, total, tau, φ and the covariates' effects, with their influences."""
-        terms, phi = self._terms(weights), self._path_correlation(weights)
+        terms = self._terms(weights)
+        phi = self._path_correlation(weights)
         found: dict[Parameter, Ratio] = {"path_correlation": Ratio.plain(phi, terms.df)}
         found.update(terms.paths(phi).items())
         return found | _effects(terms, phi, self.sample.covariates)
@@ -100,7 +103,8 @@ class Slope(Estimator):
     @np.errstate(all="ignore")
     def uncertainty(self, level: float) -> Mapping[Parameter, Uncertainty]:
         """Give Fieller's intervals and p-values."""
-        ratios, terms = self.ratios(), self._terms(None)
+        ratios = self.ratios()
+        terms = self._terms(None)
         found = {key: ratio.uncertainty(level) for key, ratio in ratios.items()}
         found["delta"] = _on_correlation_scale(found.pop("tau"), float(ratios["tau"].estimate))
         # B's test passes at φ when n − k₀·√(d·e − n²) is near zero: that is Fieller's for k₀.
@@ -113,7 +117,8 @@ class Slope(Estimator):
         found["explaining_correlation"] = explaining
         phi = found["path_correlation"]
         phi = phi._replace(lower=max(phi.lower, -1.0), upper=min(phi.upper, 1.0))
-        return found | {"path_correlation": phi if self.measured_by else Uncertainty()}
+        found["path_correlation"] = phi if self.measured_by else Uncertainty()
+        return found
 
     @cached_property
     def _activations(self) -> Activations:
@@ -180,7 +185,8 @@ def _effects(terms: Terms, phi: Linearised, covariates: Covariates) -> dict[Para
 
     found: dict[Parameter, Ratio] = {}
     for term, (row, base) in covariates.compared(shares @ x).items():
-        step, product = row - base, indirect(row) - indirect(base)
+        step = row - base
+        product = indirect(row) - indirect(base)
         gradient = a.dot(row).value[..., None] * row - a.dot(base).value[..., None] * base
         found[Effect("A", term)] = Ratio.plain(a.dot(step), terms.count - covariates.size)
         found[Effect("B", term)] = fieller(slopes.dot(step), step)

@@ -32,7 +32,8 @@ class TwoStage(Profiled):
 
 def fit_two_stage(model: Profiled, weights: Floats, delta: Floats) -> Solution:
     """Average the participants' paths. Λ has the divisor N − q."""
-    sample, random, paths = model.sample, model.random, model.sample.reduced.paths(delta)
+    sample, random = model.sample, model.random
+    paths = sample.reduced.paths(delta)
     coefficients = sample.covariates.regress(paths, weights)
     fitted = sample.covariates.predict(coefficients)
     count = weights.sum(axis=1)
@@ -52,7 +53,9 @@ def variance_polynomials(sample: Sample, weights: Floats) -> Floats:
     slope = np.stack([np.zeros_like(fit.a), -fit.noise_ratio, fit.a * fit.noise_ratio])
     values = np.concatenate([level, slope]).T
     values = values - values.mean(axis=0)
-    first, second = [0, 1, 2, 0, 1, 2, 3, 4, 5], [0, 1, 2, 3, 4, 5, 3, 4, 5]
+    # The columns to multiply, for each path: level × level, level × slope and slope × slope.
+    first = [0, 1, 2, 0, 1, 2, 3, 4, 5]
+    second = [0, 1, 2, 3, 4, 5, 3, 4, 5]
     by_design = (design.matrix[:, :, None] * values[:, None]).reshape(len(values), -1)
     sums = (weights @ by_design).reshape(len(weights), design.size, 6)
     explained = (sums[..., first] * solve(design.cross(weights), sums)[..., second]).sum(axis=1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import islice, product
 from typing import TypeAlias
 
 import numpy as np
@@ -50,7 +50,8 @@ def jackknife_blocks(strata: Indices) -> list[Weights]:
 
 def _omit(strata: Indices, groups: range) -> Floats:
     """Weight the rest so that strata keep their shares of the sample."""
-    kept = (np.arange(len(strata)) % _JACKKNIFE_GROUPS != np.array(groups)[:, None]).astype(float)
+    own_group = np.arange(len(strata)) % _JACKKNIFE_GROUPS
+    kept = (own_group != np.array(groups)[:, None]).astype(float)
     member = np.eye(strata.max() + 1)[strata]
     wanted = kept.sum(axis=1, keepdims=True) * member.mean(axis=0)
     result: Floats = kept * (wanted / np.maximum(kept @ member, 1))[:, strata]
@@ -128,15 +129,14 @@ def resample(
         return [None] * len(statistics)
     draws = bootstrap_blocks(strata, plan.n_resamples, plan.seed)
     omissions = jackknife_blocks(strata) if plan.interval == "bca" else []
-    jobs = [(each, block) for each in statistics for block in (*draws, *omissions)]
+    jobs = list(product(statistics, draws + omissions))
     done = iter(list(run(_run_job, jobs)))
-    return [
-        Resampled(
-            Fits.join(list(islice(done, len(draws)))),
-            Fits.join(list(islice(done, len(omissions)))) if omissions else None,
-        )
-        for _ in statistics
-    ]
+    resampled = []
+    for _ in statistics:
+        drawn = list(islice(done, len(draws)))
+        omitted = list(islice(done, len(omissions)))
+        resampled.append(Resampled(Fits.join(drawn), Fits.join(omitted) if omitted else None))
+    return resampled
 
 
 def _run_job(job: Job) -> Fits:

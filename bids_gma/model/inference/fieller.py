@@ -125,11 +125,13 @@ class Ratio:
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
         """Solve a·θ² − 2b·θ + c = 0. An unbounded θ keeps one end if the top is clearly not 0."""
-        top, bottom, critical = self.top, self.bottom, stdtrit(self.df, (1 + level) / 2) ** 2
+        top, bottom = self.top, self.bottom
+        critical = stdtrit(self.df, (1 + level) / 2) ** 2
         a = bottom.value**2 - critical * bottom.se**2
         b = top.value * bottom.value - critical * (top.influence * bottom.influence).sum(axis=-1)
         c = top.value**2 - critical * top.se**2
-        half, bounded = np.sqrt(np.maximum(b**2 - a * c, 0)), self.bounded(level)
+        half = np.sqrt(np.maximum(b**2 - a * c, 0))
+        bounded = self.bounded(level)
         side = np.where((c > 0) & (a < 0), np.sign(top.value), 0)
         return (
             np.where(bounded | (side > 0), (b - half) / a, -np.inf),
@@ -138,7 +140,8 @@ class Ratio:
 
     def interval(self, level: float) -> tuple[Floats, Floats]:
         """Give the limits, or (−∞, ∞) where θ is not bounded."""
-        (lower, upper), bounded = self.limits(level), self.bounded(level)
+        lower, upper = self.limits(level)
+        bounded = self.bounded(level)
         return np.where(bounded, lower, -np.inf), np.where(bounded, upper, np.inf)
 
     def p_value(self, level: float) -> Floats:
@@ -152,4 +155,5 @@ class Ratio:
     def uncertainty(self, level: float) -> Uncertainty:
         """Summarise a ratio that has no batch axes. An unbounded one has no standard error."""
         se = (self.top / self.bottom).se if self.bounded(level) else np.nan
-        return Uncertainty(*map(float, (se, *self.interval(level), self.p_value(level))))
+        lower, upper = self.interval(level)
+        return Uncertainty(float(se), float(lower), float(upper), float(self.p_value(level)))

@@ -48,6 +48,7 @@ def uncertainty(
 
 
 def _bca_levels(estimate: float, draws: Floats, jackknife: Floats, tails: Floats) -> Floats:
+    """Move the ``tails`` for the draws' bias and the jackknife's skew (Efron 1987)."""
     below = ((draws < estimate).sum() + (draws <= estimate).sum()) / 2
     bias = ndtri(np.clip(below, 0.5, len(draws) - 0.5) / len(draws))
     acceleration = 0.0

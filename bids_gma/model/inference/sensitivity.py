@@ -37,10 +37,12 @@ def mean_var(coefficients: Floats, weights: Floats) -> Fits:
 
 def corrected_for_cleaning(fits: Fits, reduced: Reduced, b: float, response: Floats) -> Fits:
     """Correct the mean Ω of K fits, given the sample's B and its mean cleaning response."""
-    names, count = omegas(reduced.lags), len(fits.criterion)
+    names = omegas(reduced.lags)
+    count = len(fits.criterion)
     omega = np.stack([fits.values[name] for name in names], axis=1).reshape(count, -1, 2, 2)
     # The covariance of a typical participant's innovations, with the mediator's variance at 1.
-    shared, own = np.median(reduced.b0) - b, np.median(reduced.noise_ratio)
+    shared = np.median(reduced.b0) - b
+    own = np.median(reduced.noise_ratio)
     innovations = np.array([[1, shared], [shared, shared**2 + own**2]])
     corrected = corrected_omega(omega, innovations, response).reshape(count, -1)
     return Fits.of(dict(zip(names, corrected.T, strict=True)), count)

@@ -1,4 +1,9 @@
-"""Family-wise p-values for many means over the same participants, by flipping their signs."""
+"""Family-wise p-values for many means over the same participants, by flipping their signs.
+
+The search corrects its observed sizes for degrees of freedom, which nilearn's ``permuted_ols``
+cannot do; that also took 17 times as long, for 400 tests and for 1,000. scipy's
+``permutation_test`` has no family-wise p, so it would only draw the signs, at 1.3 times the time.
+"""
 
 import numpy as np
 
@@ -18,7 +23,8 @@ def family_wise(terms: Floats, observed: Floats, n_flips: int, rng: np.random.Ge
     step = max(1, _SUMS_AT_ONCE // max(unit.shape))
     largest = np.empty(n_flips)
     for start in range(0, n_flips, step):
-        signs = np.where(rng.random((min(step, n_flips - start), unit.shape[1])) < 0.5, -1.0, 1.0)
+        shape = (min(step, n_flips - start), unit.shape[1])
+        signs = np.where(rng.random(shape) < 0.5, -1.0, 1.0)
         largest[start : start + step] = np.abs(signs @ unit.T).max(axis=1, initial=0)
     # The flip that changes nothing must count, however it is rounded.
     smaller = np.searchsorted(np.sort(largest), observed * (1 - 1e-12))

@@ -26,7 +26,8 @@ def infer(fit: Reduced, delta: Floats, nuisance_rank: int) -> tuple[list[Paramet
 
     # Not Theorem A.1, whose variance of B omits the error in σ₂/σ₁ and is too small when δ ≠ 0.
     var_b = noise[1] / noise[0] / df
-    (var_a, covariance), (_, var_total) = fit.effect_spread[0] / df
+    effects = fit.effect_spread[0] / df
+    var_a, covariance, var_total = effects[0, 0], effects[0, 1], effects[1, 1]
     var_c = var_total - 2 * b * covariance + b**2 * var_a + a**2 * var_b
     var_ab = b**2 * var_a + a**2 * var_b
     var_omega = _omega_variance(fit, omega, b, noise / df, var_b)
