@@ -36,9 +36,11 @@ class Brain:
 
         ``gain`` (N, P + 1) scales each region's response, and B as their ratio.
         """
-        count, means = len(z), np.array([*self.responses, self.direct])
+        count = len(z)
+        means = np.array([*self.responses, self.direct])
         gain = np.broadcast_to(gain, (count, len(means)))
-        common, own = rng.standard_normal((count, 1)), rng.standard_normal((count, len(means)))
+        common = rng.standard_normal((count, 1))
+        own = rng.standard_normal((count, len(means)))
         people = np.sqrt(self.shared) * common + np.sqrt(1 - self.shared) * own
         paths = gain * (means + self.spread * np.sign(means) * people)
         series: Floats = noise + z[..., None] * paths[:, None]
@@ -70,12 +72,11 @@ def planted_tables(
 ) -> list[pd.DataFrame]:
     """Draw an event-related study as `search_mediators` takes it. ``responses`` repeat in turn."""
     rng = np.random.default_rng(rng)
-    slopes = [slope * (parcel in mediators) for parcel in range(n_parcels)]
+    slopes = [slope if parcel in mediators else 0.0 for parcel in range(n_parcels)]
     brain = Brain(np.resize(responses, n_parcels).tolist(), slopes, 0.15, 0.25, shared)
     z = TaskDesign()(rng, n_participants, n_volumes)
-    return as_tables(
-        z, brain.respond(rng, z, brain_noise(rng, n_participants, n_volumes, n_parcels + 1))
-    )
+    noise = brain_noise(rng, n_participants, n_volumes, n_parcels + 1)
+    return as_tables(z, brain.respond(rng, z, noise))
 
 
 def as_tables(z: Floats, series: Floats) -> list[pd.DataFrame]:

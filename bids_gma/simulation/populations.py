@@ -100,7 +100,8 @@ class Population:
 
     def draw_paths(self, rng: np.random.Generator, count: int) -> Floats:
         """Draw each participant's A, B, C and controls' responses (3 + controls, N, 1)."""
-        own, phi = rng.standard_normal((3 + self.n_controls, count, 1)), self.correlation_ac
+        own = rng.standard_normal((3 + self.n_controls, count, 1))
+        phi = self.correlation_ac
         own[2] = _mix(own[0], own[2], phi)
         # Each next response is regressed on those before it, with which it is to correlate at φ.
         for known, row in enumerate(range(3, len(own)), 2):
@@ -117,7 +118,8 @@ class Population:
         count, n_volumes = z.shape
         a, b, c, *responses = self.draw_paths(rng, count)
         levels = rng.standard_normal((count, 2)) * self.sigma_spread
-        sigma, delta = np.exp(levels) * self.sigma, np.full(count, self.delta)
+        sigma = np.exp(levels) * self.sigma
+        delta = np.full(count, self.delta)
         if self.delta_spread:
             ratio = (levels[:, 1] - levels[:, 0]) / (math.hypot(*self.sigma_spread) or 1)
             own = _mix(ratio, rng.standard_normal((count,)), self.delta_with_noise)

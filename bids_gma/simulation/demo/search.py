@@ -16,10 +16,13 @@ from bids_gma.simulation.demo.run import FD_THRESHOLD, TREATMENT, SimulatedRun, 
 from bids_gma.simulation.demo.study import SPACE, TASK, write_runs
 
 NAME = f"searchTo{OUTCOME[0]}"
-SHARED, SLOPE = 0.4, 1.5
+SHARED = 0.4
+SLOPE = 1.5
 
 _ATLAS = f"code/space-{SPACE}_atlas-demo_dseg"
-_N_PARTICIPANTS, _N_VOLUMES, _VOXEL_SIZE = 120, 120, 9.0
+_N_PARTICIPANTS = 120
+_N_VOLUMES = 120
+_VOXEL_SIZE = 9.0
 # Each hemisphere's parcels: the centre in the left one, in mm, and the mean response in percent.
 _PARCELS = {
     OUTCOME[0]: (OUTCOME[1], 0.6),
@@ -65,7 +68,7 @@ def write_search_study(folder: Path, seed: int = 0, n_participants: int = _N_PAR
     atlas = _draw_atlas(phantom)
     labels = range(1, len(atlas.names) + 1)
     phantom = replace(phantom, regions=np.array([atlas.labels == label for label in labels]))
-    slopes = [SLOPE * (name == PLANTED) for name in atlas.names[:-1]]
+    slopes = [SLOPE if name == PLANTED else 0.0 for name in atlas.names[:-1]]
     brain = Brain(atlas.responses[:-1], slopes, atlas.responses[-1], 0.4, SHARED)
 
     def simulate(rng: np.random.Generator) -> SimulatedRun:
@@ -83,16 +86,18 @@ def write_search_study(folder: Path, seed: int = 0, n_participants: int = _N_PAR
 
 def _draw_atlas(phantom: Phantom) -> _Atlas:
     """Give each voxel of the brain to the nearest centre."""
-    parcels = [
-        (f"{side}_{name}", (x * sign, y, z), response)
-        for name, ((x, y, z), response) in reversed(_PARCELS.items())
-        for side, sign in (("R", -1), ("L", 1))
-    ]
-    names, centres, responses = zip(*parcels, strict=True)
-    points = np.argwhere(phantom.brain) @ phantom.affine[:3, :3].T + phantom.affine[:3, 3]
+    from nibabel.affines import apply_affine
+
+    names, centres, responses = [], [], []
+    for name, ((x, y, z), response) in reversed(_PARCELS.items()):
+        for side, sign in (("R", -1), ("L", 1)):
+            names.append(f"{side}_{name}")
+            centres.append((x * sign, y, z))
+            responses.append(response)
+    points = apply_affine(phantom.affine, np.argwhere(phantom.brain))  # type: ignore[no-untyped-call]
     labels = np.zeros(phantom.brain.shape, np.intp)
     labels[phantom.brain] = 1 + np.linalg.norm(points[:, None] - centres, axis=2).argmin(axis=1)
-    return _Atlas(list(names), list(responses), labels)
+    return _Atlas(names, responses, labels)
 
 
 def comparison(out: Path) -> str:
@@ -101,10 +106,11 @@ def comparison(out: Path) -> str:
     table = pd.read_csv(path, sep="\t", index_col="region")
     survivors = table.index[table["p_fwe"] < 0.05].tolist()
     others = [name for name in survivors if name != PLANTED]
+    outcome = "found" if PLANTED in survivors else "missed"
+    besides = f"wrongly {others}" if others else "no other"
     return (
         f"The truth: only {PLANTED} mediates, with B = {SLOPE:g}, and all parcels' responses "
         f"correlate at {SHARED:g} between people.\n"
-        f"The search {'found' if PLANTED in survivors else 'missed'} it (B = "
-        f"{table['B'][PLANTED]:.2f}), and {f'wrongly {others}' if others else 'no other'}. "
+        f"The search {outcome} it (B = {table['B'][PLANTED]:.2f}), and {besides}. "
         "B tends to be low, since the mediator raises the median that is allowed for."
     )
