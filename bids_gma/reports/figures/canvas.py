@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import io
 import logging
+import math
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -81,20 +82,25 @@ class Drawing:
     @property
     def columns(self) -> int:
         """How many panels stand side by side when the figure is saved."""
-        n, fit = len(self.panels), max(1, int(_SHEET_WIDTH // self.panels[0].size[0]))
+        n = len(self.panels)
+        fit = max(1, int(_SHEET_WIDTH // self.panels[0].size[0]))
         return min(2 if n == 4 else n, fit)
 
     @property
     def svg(self) -> str:
         """All panels, which have one size, in one standalone file."""
-        n, columns = len(self.panels), self.columns
+        n = len(self.panels)
+        columns = self.columns
         width, height = (72 * inches for inches in self.panels[0].size)
-        across, down = columns * width, -(-n // columns) * height
-        cells = "".join(
-            f'<g transform="translate({k % columns * width:g} {k // columns * height:g})">'
-            f"{image[image.index('>') + 1 : image.rindex('</svg>')]}</g>\n"
-            for k, image in enumerate(self.images)
-        )
+        across = columns * width
+        down = math.ceil(n / columns) * height
+        cells = ""
+        for k, image in enumerate(self.images):
+            row, column = divmod(k, columns)
+            content = image[image.index(">") + 1 : image.rindex("</svg>")]
+            cells += (
+                f'<g transform="translate({column * width:g} {row * height:g})">{content}</g>\n'
+            )
         return (
             '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" '
             f'width="{across:g}pt" height="{down:g}pt" viewBox="0 0 {across:g} {down:g}">\n'
@@ -129,7 +135,8 @@ def draw(name: str, plan: Callable[[], Sequence[Panel]]) -> Drawing:
 
 def _svg(panel: Panel, salt: str) -> str:
     """Draw one panel. The salt keeps its ids stable, and apart from its neighbours'."""
-    (width, height), (left, right, bottom, top) = panel.size, panel.margins
+    width, height = panel.size
+    left, right, bottom, top = panel.margins
     with _quiet():
         import matplotlib
         from matplotlib.figure import Figure
@@ -159,7 +166,9 @@ def _svg(panel: Panel, salt: str) -> str:
 def _room_for_labels(axes: Axes) -> float:
     """Estimate, in inches, the width of the vertical axis's title and longest number."""
     labels = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
-    return 0.35 + 0.07 * max(map(len, labels)) if axes.axison and labels else 0
+    if not (axes.axison and labels):
+        return 0
+    return 0.35 + 0.07 * max(map(len, labels))
 
 
 @contextmanager

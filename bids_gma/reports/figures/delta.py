@@ -40,7 +40,8 @@ def sensitivity_panels(view: GroupView) -> list[Panel]:
     def paint(path: str, axes: Axes) -> None:
         colour = METHODS[result.lead_method].colour
         _paint_path(result.tables.sensitivity, path, result.analysis, colour, axes)
-        delta, effect = view.lead["delta"], view.lead[path]
+        delta = view.lead["delta"]
+        effect = view.lead[path]
         axes.vlines(delta.estimate, effect.ci_lower, effect.ci_upper, color=BLACK, linewidth=1.2)
         axes.hlines(effect.estimate, delta.ci_lower, delta.ci_upper, color=BLACK, linewidth=1.2)
         label = f"Reported ({result.lead_method})"
@@ -52,12 +53,15 @@ def sensitivity_panels(view: GroupView) -> list[Panel]:
 
 def correlation_panels(view: GroupView) -> list[Panel]:
     """Plan AB and C with the path correlation held at each value, and the reported estimate."""
-    method, table = view.by_correlation or "", view.result.tables.correlation
+    method = view.by_correlation or ""
+    table = view.result.tables.correlation
     fit = view.estimates[method]
-    assumed, explaining = fit["path_correlation"], fit["explaining_correlation"]
+    assumed = fit["path_correlation"]
+    explaining = fit["explaining_correlation"]
 
     def paint(path: str, axes: Axes) -> None:
-        colour, effect = METHODS[method].colour, fit[path]
+        colour = METHODS[method].colour
+        effect = fit[path]
         _paint_path(table, path, view.result.analysis, colour, axes, "path_correlation")
         axes.vlines(assumed.estimate, effect.ci_lower, effect.ci_upper, color=BLACK, linewidth=1.2)
         axes.hlines(effect.estimate, assumed.ci_lower, assumed.ci_upper, color=BLACK, linewidth=1.2)
@@ -77,7 +81,8 @@ def profile_panels(view: GroupView) -> list[Panel]:
     profile = result.tables.profile
 
     def paint(method: str, axes: Axes) -> None:
-        rows, delta = profile[profile["method"] == method], view.estimates[method]["delta"]
+        rows = profile[profile["method"] == method]
+        delta = view.estimates[method]["delta"]
         colour = METHODS[method].colour
         axes.plot(rows["delta"], rows["criterion"] - rows["criterion"].max(), color=colour)
         if delta.has_interval:
@@ -90,11 +95,11 @@ def profile_panels(view: GroupView) -> list[Panel]:
         )
 
     profiled = set(profile["method"])
-    return [
-        Panel(f"The criterion of {method} against δ", partial(paint, method))
-        for method in view.methods
-        if method in profiled
-    ]
+    panels = []
+    for method in view.methods:
+        if method in profiled:
+            panels.append(Panel(f"The criterion of {method} against δ", partial(paint, method)))
+    return panels
 
 
 def paint_curve(table: pd.DataFrame, path: str, held: str, colour: str, axes: Axes) -> None:

@@ -19,7 +19,10 @@ from bids_gma.reports.text.vocabulary import region_names, short
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_OMEGA_MARKS = {"corrected": (VERMILION, "D", VERMILION), "MAR": (BLACK, "s", "white")}
+_OMEGA_MARKS: dict[str, tuple[str, str, str | None]] = {
+    "corrected": (VERMILION, "D", VERMILION),
+    "MAR": (BLACK, "s", "white"),
+}
 
 
 def omega_panels(view: GroupView) -> list[Panel]:
@@ -32,7 +35,10 @@ def omega_panels(view: GroupView) -> list[Panel]:
         for k, (name, fit) in enumerate(view.omegas.items()):
             rows = [fit.get(Omega(source, target, int(lag)), Estimate()) for lag in lags]
             x = lags + 0.2 * (k - (len(view.omegas) - 1) / 2)
-            colour, marker, fill = _OMEGA_MARKS.get(name) or (METHODS[name].colour, "o", None)
+            if name in _OMEGA_MARKS:
+                colour, marker, fill = _OMEGA_MARKS[name]
+            else:
+                colour, marker, fill = METHODS[name].colour, "o", None
             axes.vlines(x, [r.ci_lower for r in rows], [r.ci_upper for r in rows], color=colour)
             axes.plot(x, [r.estimate for r in rows], marker, color=colour, mfc=fill, label=name)
         legend_on_top(axes)

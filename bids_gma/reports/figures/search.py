@@ -23,7 +23,8 @@ from bids_gma.reports.figures.canvas import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SHOWN_FROM, _LARGEST_Z = 1.96, 5.0
+_SHOWN_FROM = 1.96
+_LARGEST_Z = 5.0
 _MOST_NUMBERED = 12
 
 
@@ -47,7 +48,8 @@ _VIEWS = (
 
 def brain_panels(result: GroupSearch) -> list[Panel]:
     """Plan four projections of the signed z, with the survivors outlined and numbered."""
-    anatomy, table = result.anatomy, result.fit.table
+    anatomy = result.anatomy
+    table = result.fit.table
     assert anatomy
     labels, places = np.unique(anatomy.labels, return_inverse=True)
     z = table.set_index("label")["z"].reindex(labels).fillna(0).to_numpy()[places]
@@ -70,12 +72,14 @@ def _project(
     from matplotlib.colors import LinearSegmentedColormap, Normalize
     from matplotlib.patheffects import withStroke
 
-    points, pixel = anatomy.points[:, [view.across, view.up]], max(anatomy.spacing, 2.0)
+    points = anatomy.points[:, [view.across, view.up]]
+    pixel = max(anatomy.spacing, 2.0)
     seen = anatomy.points[:, 0] * view.side >= 0
     low = points.min(axis=0) - pixel
     columns, rows = np.floor((points - low) / pixel + 0.5).astype(int).T
     shape = (rows.max() + 2, columns.max() + 2)
-    (left, bottom), (right, top) = low - pixel / 2, low + (np.array(shape[::-1]) - 0.5) * pixel
+    left, bottom = low - pixel / 2
+    right, top = low + (np.array(shape[::-1]) - 0.5) * pixel
 
     def most(values: Floats | Flags) -> Floats:
         image = np.zeros(shape)
@@ -84,7 +88,8 @@ def _project(
 
     def outline(where: Flags, colour: str, width: float, line: str = "solid") -> None:
         if (where & seen).any():
-            x, y = (start + pixel * np.arange(n) for start, n in zip(low, shape[::-1], strict=True))
+            x = low[0] + pixel * np.arange(shape[1])
+            y = low[1] + pixel * np.arange(shape[0])
             axes.contour(x, y, most(where), [0.5], colors=colour, linewidths=width, linestyles=line)
 
     up, down = most(z), most(-z)
@@ -109,7 +114,8 @@ def _project(
             x, y = np.median(points[where & seen], axis=0)
             axes.text(x, y, str(rank), ha="center", va="center", weight="bold", path_effects=halo)
     # One scale for every view, with room for the colour bar below.
-    half, middle = np.ptp(anatomy.points, axis=0).max() / 2 + 2 * pixel, (left + right) / 2
+    half = np.ptp(anatomy.points, axis=0).max() / 2 + 2 * pixel
+    middle = (left + right) / 2
     flipped = -1 if view.ends == "AP" else 1
     axes.set_xlim(middle - flipped * half, middle + flipped * half)
     axes.set_ylim((bottom + top) / 2 - half, (bottom + top) / 2 + half)
@@ -130,7 +136,9 @@ def correlation_panels(result: GroupSearch) -> list[Panel]:
 
 
 def _correlations(result: GroupSearch, axes: Axes) -> None:
-    fit, survivors, runners_up = result.fit, result.survivors, result.runners_up
+    fit = result.fit
+    survivors = result.survivors
+    runners_up = result.runners_up
     rest = fit.table.query("candidate == 1").drop([*survivors.index, *runners_up.index])
     zero_line(axes)
     if fit.median is not None:
@@ -141,7 +149,8 @@ def _correlations(result: GroupSearch, axes: Axes) -> None:
     own = fit.table[(fit.table["correlation_to_exceed"] - fit.path_correlation).abs() > 0.05]
     for k, bar in enumerate(own["correlation_to_exceed"].unique()):
         responses = own["A"][own["correlation_to_exceed"] == bar]
-        ends, label = (responses.min(), responses.max()), None if k else "these parcels’ own"
+        ends = (responses.min(), responses.max())
+        label = None if k else "these parcels’ own"
         axes.plot(ends, (bar, bar), color=BLUE, linestyle=":", marker="|", zorder=3, label=label)
     for rows, label, colour, marker, size in (
         (rest, "candidate", GREY, "o", 3),

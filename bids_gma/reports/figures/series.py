@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
@@ -34,17 +35,19 @@ def series_panels(participant: Participant, effects: tuple[float, float]) -> lis
     """
     runs = list(enumerate(participant.runs, start=1))
     short_enough = sum(len(run.retained) for _, run in runs) <= _ONE_STRIP_VOLUMES
-    per_strip = len(runs) if short_enough else -(-len(runs) // 2)
-    return [
-        Panel(
+    per_strip = len(runs) if short_enough else math.ceil(len(runs) / 2)
+    panels = []
+    for start in range(0, len(runs), per_strip):
+        strip = runs[start : start + per_strip]
+        panel = Panel(
             "The mediator and the outcome over time, with their fitted responses",
-            partial(_paint_series, participant.analysis, effects, runs[start : start + per_strip]),
+            partial(_paint_series, participant.analysis, effects, strip),
             size=(10.0, 3.3),
             margins=(0.85, 0.14, 0.48, 0.28),
             grid=(2, 1),
         )
-        for start in range(0, len(runs), per_strip)
-    ]
+        panels.append(panel)
+    return panels
 
 
 def _paint_series(
@@ -97,7 +100,8 @@ def _trace(times: Floats, values: Floats, starts: Indices) -> tuple[Floats, Floa
     if len(times) > _MAX_POINTS:
         bins = np.union1d(np.linspace(0, len(times) - 1, _MAX_POINTS // 2).astype(int), starts)
         extremes = np.fmin.reduceat(values, bins), np.fmax.reduceat(values, bins)
-        times, values = np.repeat(times[bins], 2), np.stack(extremes, axis=1).reshape(-1, 3)
+        times = np.repeat(times[bins], 2)
+        values = np.stack(extremes, axis=1).reshape(-1, 3)
         starts = 2 * np.searchsorted(bins, starts)
     return np.insert(times, starts, np.nan), np.insert(values, starts, np.nan, axis=0)
 

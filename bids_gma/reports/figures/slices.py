@@ -9,9 +9,10 @@ from __future__ import annotations
 
 from functools import partial
 from itertools import chain, product, repeat
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from nibabel.affines import apply_affine
 from numpy.typing import NDArray
 
 from bids_gma.extraction.reader import RegionImage
@@ -31,23 +32,25 @@ _SIDES = ("PA", "LR", "LR")
 def region_panels(image: RegionImage) -> list[Panel]:
     """Plan a sagittal, a coronal and an axial cut through the mediator, outcome and controls."""
     roles = chain(ROLES, repeat("control"))
-    return [
-        Panel(
+    panels = []
+    for role, name, mask in zip(roles, image.names, image.masks, strict=False):
+        if not mask.any():
+            continue
+        panel = Panel(
             f"Three cuts through the {role}, {name}",
             partial(_paint, image, mask, f"{role.capitalize()}: {short(name, 36)}"),
             size=(5.0, 1.95),
             margins=(0.02, 0.02, 0.02, 0.28),
         )
-        for role, name, mask in zip(roles, image.names, image.masks, strict=False)
-        if mask.any()
-    ]
+        panels.append(panel)
+    return panels
 
 
 def _paint(image: RegionImage, mask: NDArray[np.bool_], title: str, axes: Axes) -> None:
     """Set the three cuts side by side in one picture, which costs a third of three axes."""
     from matplotlib.patheffects import withStroke
 
-    inside = _transform(image.background.grid.affine, np.argwhere(mask))
+    inside = apply_affine(image.background.grid.affine, np.argwhere(mask))  # type: ignore[no-untyped-call]
     # The voxel nearest the centroid, because a bilateral or curved region need not hold it.
     cut = inside[np.argmin(((inside - inside.mean(axis=0)) ** 2).sum(axis=1))]
     middle, half = _field_of_view(image)
@@ -75,22 +78,19 @@ def _paint(image: RegionImage, mask: NDArray[np.bool_], title: str, axes: Axes) 
 def _field_of_view(image: RegionImage) -> tuple[Floats, float]:
     """Find the centre (3,) and half the side of a cube that holds the image, in mm."""
     edges = product(*((-0.5, n - 0.5) for n in image.background.grid.shape))
-    corners = _transform(image.background.grid.affine, np.array(list(edges)))
+    corners = apply_affine(image.background.grid.affine, list(edges))  # type: ignore[no-untyped-call]
     low, high = corners.min(axis=0), corners.max(axis=0)
     return (low + high) / 2, float((high - low).max() / 2)
 
 
 def _planes(image: RegionImage, points: Floats) -> list[Floats]:
     """Read the picture and the masks at the voxels nearest to points (rows, columns, 3) in mm."""
-    voxels = np.rint(_transform(np.linalg.inv(image.background.grid.affine), points)).astype(int)
+    mm_to_voxels = np.linalg.inv(image.background.grid.affine)
+    voxels = np.rint(apply_affine(mm_to_voxels, points)).astype(int)  # type: ignore[no-untyped-call]
     within = np.asarray(((voxels >= 0) & (voxels < image.background.grid.shape)).all(axis=-1))
     index = tuple(np.where(within[..., None], voxels, 0).transpose(2, 0, 1))
     volumes = (image.background.intensity, *image.masks)
     return [np.where(within, volume[index], np.nan) for volume in volumes]
-
-
-def _transform(affine: NDArray[Any], points: NDArray[Any]) -> Floats:
-    return np.asarray(points @ affine[:3, :3].T + affine[:3, 3], dtype=np.float64)
 
 
 def _label(axes: Axes, cut: int, position: str, sides: str) -> None:

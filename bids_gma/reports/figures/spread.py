@@ -26,14 +26,15 @@ def bootstrap_panels(view: GroupView) -> list[Panel]:
     table = view.result.tables.bootstrap
 
     def paint(parameter: str, axes: Axes) -> None:
-        draws = {
-            method: table.loc[table["method"] == method, parameter].dropna().to_numpy(float)
-            for method in view.resampled
-            if parameter != "delta" or METHODS[method].has_delta
-        }
+        draws = {}
+        for method in view.resampled:
+            if parameter != "delta" or METHODS[method].has_delta:
+                column = table.loc[table["method"] == method, parameter]
+                draws[method] = column.dropna().to_numpy(float)
         edges = np.histogram_bin_edges(np.concatenate(list(draws.values())), bins=40)
         for row, (method, values) in enumerate(draws.items()):
-            counts, estimate = np.histogram(values, edges)[0], view.estimates[method][parameter]
+            counts = np.histogram(values, edges)[0]
+            estimate = view.estimates[method][parameter]
             heights = 0.58 * counts / max(int(counts.max()), 1) - row
             axes.stairs(heights, edges, baseline=-row, fill=True, color=METHODS[method].colour)
             axes.hlines(-row - 0.08, estimate.ci_lower, estimate.ci_upper, color=BLACK)
@@ -51,9 +52,9 @@ def bootstrap_panels(view: GroupView) -> list[Panel]:
             yticks=[],
         )
 
-    sought = view.result.inference.delta is None and any(
-        METHODS[m].has_delta for m in view.resampled
-    )
+    parameters = ["AB", "C"]
+    if view.result.inference.delta is None and any(METHODS[m].has_delta for m in view.resampled):
+        parameters.insert(0, "delta")
     height = max(2.8, 0.9 + 0.7 * len(view.resampled))
     return [
         Panel(
@@ -62,13 +63,14 @@ def bootstrap_panels(view: GroupView) -> list[Panel]:
             size=(3.3, height),
             margins=(0.36, 0.2, 0.5, 0.3),
         )
-        for parameter in (("delta", "AB", "C") if sought else ("AB", "C"))
+        for parameter in parameters
     ]
 
 
 def participant_panels(view: GroupView) -> list[Panel]:
     """Plan each participant's A, B and C, in the order of the table beneath."""
-    table, method = view.participants, view.participants_method
+    table = view.participants
+    method = view.participants_method
     position = np.arange(1, len(table) + 1)
     outlier = table["outlier"].to_numpy() == 1
     dense = len(table) > _MAX_VECTOR_POINTS
@@ -106,12 +108,14 @@ def covariate_panels(view: GroupView) -> list[Panel]:
         axes.vlines(range(4), [r.ci_lower for r in rows], [r.ci_upper for r in rows], color=colour)
         axes.plot(range(4), [r.estimate for r in rows], "o", color=colour)
         axes.set_xticks(range(4), paths)
+        if term.reference is None:
+            change = f"Change per unit of {short(term.covariate, 10)}"
+        else:
+            change = f"Difference from {short(term.reference, 12)}"
         axes.set(
             title=short(str(term), 26),
             xlabel=f"Path ({unit} per Z; B: R per M)",
-            ylabel=f"Change per unit of {short(term.covariate, 10)}"
-            if term.reference is None
-            else f"Difference from {short(term.reference, 12)}",
+            ylabel=change,
             xlim=(-0.5, 3.5),
         )
 
