@@ -41,25 +41,32 @@ def options_text() -> str:
         lines += ["", f"## {title[0].upper()}{title[1:]}", "", "| option | default | meaning |"]
         lines += ["|---|---|---|"]
         for option in options_of(section):
-            value = option.metavar or (
-                "{" + ",".join(option.choices) + "}" if option.choices else ""
-            )
-            usage = f"{option.flags[0]} {value}".strip() + "…" * (option.takes is Takes.SEVERAL)
+            usage = _usage(option)
             flags = ", ".join(f"`{flag}`" for flag in (usage, *option.flags[1:]))
             default = "" if option.is_switch else _escaped(option.shown_default)
             lines.append(f"| {flags} | {default} | {_escaped(option.help)} |")
     return "\n".join(lines) + "\n"
 
 
+def _usage(option: Option) -> str:
+    usage = option.flags[0]
+    if option.metavar:
+        usage += f" {option.metavar}"
+    elif option.choices:
+        usage += " {" + ",".join(option.choices) + "}"
+    if option.takes is Takes.SEVERAL:
+        usage += "…"
+    return usage
+
+
 def warnings_text() -> str:
     """List every warning's code, the gravest first."""
     lines = [_NOTICE, "# Warnings", "", "Sidecars give these codes in `WarningCodes`."]
     for stakes, title in _STAKES.items():
-        rows = [
-            f"| `{name}` | {_escaped(code.summary)} |"
-            for name, code in CODES.items()
-            if code.stakes is stakes
-        ]
+        rows = []
+        for name, code in CODES.items():
+            if code.stakes is stakes:
+                rows.append(f"| `{name}` | {_escaped(code.summary)} |")
         if rows:
             lines += ["", f"## {title}", "", "| code | meaning |", "|---|---|", *rows]
     return "\n".join(lines) + "\n"
@@ -89,6 +96,15 @@ def descriptor_text() -> str:
             inputs.append(_input(f"more_{option.key}", further, fields))
         else:
             inputs.append(_input(option.key, helps, fields))
+    groups = []
+    for number, (section, title) in enumerate(SECTIONS.items(), 1):
+        members = [option.key for option in options_of(section)]
+        groups.append({"id": f"section_{number}", "name": title, "members": members})
+    error_codes = []
+    for error in GmaError.__subclasses__():
+        if error.__module__ == GmaError.__module__ and error.__doc__:
+            description = error.__doc__.replace("``", "")
+            error_codes.append({"code": error.exit_code, "description": description})
     descriptor = {
         "name": parser.prog,
         "tool-version": __version__,
@@ -96,22 +112,11 @@ def descriptor_text() -> str:
         "description": " ".join(str(parser.description).split()),
         "command-line": " ".join([parser.prog, *(each["value-key"] for each in inputs)]),
         "inputs": inputs,
-        "groups": [
-            {
-                "id": f"section_{number}",
-                "name": title,
-                "members": [o.key for o in options_of(section)],
-            }
-            for number, (section, title) in enumerate(SECTIONS.items(), 1)
-        ],
+        "groups": groups,
         "output-files": [
             {"id": "results", "name": "BIDS derivatives", "path-template": "[OUTPUT_DIR]"}
         ],
-        "error-codes": [
-            {"code": error.exit_code, "description": error.__doc__.replace("``", "")}
-            for error in GmaError.__subclasses__()
-            if error.__module__ == GmaError.__module__ and error.__doc__
-        ],
+        "error-codes": error_codes,
         "tags": {"application-type": "bids", "domain": ["neuroinformatics", "fmri"]},
     }
     return json.dumps(descriptor, indent=2) + "\n"
