@@ -1,12 +1,13 @@
 """Work out which volumes and regressors another pipeline removed from a parcellated series."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from bids_gma.errors import DataError
-from bids_gma.findings.finding import Finding
+from bids_gma.findings.finding import Finding, first_few
 from bids_gma.findings.series import SeriesCode
 from bids_gma.inputs.bids.study import RunFiles
 from bids_gma.inputs.bids.timing import Metadata, read_sidecars
@@ -22,6 +23,8 @@ from bids_gma.model.algebra import Flags, Floats, Indices
 
 _SCRUBBED = "NumberOfVolumesDiscardedByMotionScrubbing"
 _NON_STEADY = "NumberOfVolumesDiscardedByNonsteadyStatesDetector"
+# The columns of outliers that give a reason to censor. XCP-D's exact_* only thin its correlations.
+_REASONS = re.compile("^(framewise|dvars|censor|denoising)|outlier")
 
 
 @dataclass(frozen=True)
@@ -143,11 +146,20 @@ def read_regression(run: RunFiles, first: int, retained: Flags) -> Regression:
 
 
 def _outliers(table: ConfoundsTable) -> Flags:
-    """Read the flags (volumes,) in XCP-D's column, or in the only one."""
-    names = [name for name in table.header if name.startswith("framewise")]
+    """Read the volumes (volumes,) that are flagged for any reason, or in the only column."""
+    advice = "It needs a column named outlier, with 1 for each deleted or interpolated volume."
+    names = [modern(name) for name in table.header]
+    if len(names) > 1:
+        names = [name for name in names if _REASONS.search(name)]
     if not names:
-        names = table.header if len(table.header) == 1 else ["framewise_displacement"]
-    return table.column(modern(names[0])) > 0
+        raise DataError(f"{table.path} has the columns {first_few(table.header, 8)}. {advice}")
+    outliers = np.zeros(len(table), np.bool_)
+    for name in names:
+        flags = np.nan_to_num(table.column(name))
+        if (flags % 1).any():
+            raise DataError(f"{table.path} has fractions in its column {name}. {advice}")
+        outliers |= flags > 0
+    return outliers
 
 
 def _acquired(run: RunFiles) -> int | None:

@@ -192,3 +192,39 @@ def test_blank_lines_and_titles_are_not_volumes(study, save, regions, change):
     scan = study.add()
     save(XCPD, change.format(save(XCPD, scan.means()).read_text()))
     study.check(scan.expected(), regions=regions)
+
+
+@pytest.mark.parametrize("interpolated", [True, False])
+@pytest.mark.parametrize("ending", ["", "_hash-1+a2"])
+@pytest.mark.parametrize("further", ["censor_between denoising", "censor_between", "denoising"])
+def test_every_reason_for_which_xcpd_censors_counts(
+    study, save, regions, interpolated, ending, further
+):
+    scan = study.add()
+    moved, between = [20, 24], [21, 22, 23]
+    flagged = {
+        "framewise_displacement": moved,
+        "censor_between": between,
+        "denoising": moved + between,
+        "exact_50": range(50, 85),  # left out of XCP-D's correlations only
+    }
+    outliers = pd.DataFrame()
+    for name in ("framewise_displacement", *further.split(), "exact_50"):
+        outliers[name + ending] = np.isin(range(90), flagged[name]).astype(int)
+    save("outliers.tsv", outliers)
+    series = scan.means()
+    save(XCPD, series if interpolated else np.delete(series, moved + between, axis=0))
+    study.check(scan.expected(censored=moved + between), regions=regions)
+
+
+def test_a_labs_own_outliers_may_have_several_columns(study, save, regions):
+    scan = study.add()
+    save("timeseries.tsv", scan.means())
+    flags = np.eye(90, dtype=int)
+    table = {"motion_outlier00": flags[20], "dvars": flags[31], "volume": range(90)}
+    path = save("outliers.tsv", pd.DataFrame(table))
+    study.check(scan.expected(censored=[20, 31]), regions=regions)
+    save("outliers.tsv", pd.DataFrame({"volume": range(90), "good": 1 - flags[20]}))
+    study.refuses(65, path, "1 for each deleted or interpolated volume", regions=regions)
+    save("outliers.tsv", scan.confounds[["framewise_displacement"]])
+    study.refuses(65, path, "1 for each deleted or interpolated volume", regions=regions)
