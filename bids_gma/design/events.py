@@ -20,6 +20,7 @@ _FADED_SECONDS = 24.0
 # A response logged just before its stimulus gives a duration just below zero. One further below
 # is a code for something else, such as -1 for no response.
 _CLOCK_ERROR_SECONDS = 0.25
+_OUTSIDE_THE_RUN = (EventCode.EVENTS_BEFORE_RUN, EventCode.EVENTS_AFTER_RUN)
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,14 @@ class Times:
 
 
 class EventsTable:
-    """An events file, whose columns are converted only when asked for."""
+    """An events file, whose columns are converted only when asked for.
 
-    def __init__(self, path: Path) -> None:
+    Its ``times`` have ``onset_shift`` seconds added to every onset.
+    """
+
+    def __init__(self, path: Path, onset_shift: float = 0.0) -> None:
         self.path = path
+        self.onset_shift = onset_shift
         self.table = read_table(path)
         for required in ("onset", "duration"):
             self.cells(required)
@@ -66,7 +71,7 @@ class EventsTable:
 
     def times(self, modelled: Flags, run_seconds: float) -> Times:
         """Read and check the times of the ``modelled`` rows."""
-        onsets = self.numbers("onset", modelled)
+        onsets = self.numbers("onset", modelled) + self.onset_shift
         timed = ~np.isnan(onsets)
         given = self.numbers("duration", timed)
         wrong = given < -_CLOCK_ERROR_SECONDS
@@ -94,8 +99,10 @@ class EventsTable:
         warnings = []
         for code, (rows, text) in doubts.items():
             if rows.any():
-                first = rows.argmax() + 1
-                warnings.append(code(f"{rows.sum()} event(s) {text} The first is in row {first}."))
+                message = f"{rows.sum()} event(s) {text} The first is in row {rows.argmax() + 1}."
+                if self.onset_shift and code in _OUTSIDE_THE_RUN:
+                    message = f"With --onset-shift {self.onset_shift:.12g}, {message}"
+                warnings.append(code(message))
         return Times(onsets, durations, timed & ~early & ~late, tuple(warnings))
 
     def _check_seconds(
@@ -105,10 +112,16 @@ class EventsTable:
             return
         furthest = onsets[np.abs(onsets).argmax()]
         if outside.all() or (outside.mean() >= 0.5 and abs(furthest) > 10 * run_seconds):
+            reach = f"onsets reach {furthest:g}, and the run lasts {run_seconds:g} s"
+            if self.onset_shift:
+                raise DataError(
+                    f"{self.path}: with --onset-shift {self.onset_shift:.12g}, {reach}. Check that "
+                    "the shift and the onsets are in seconds, and the sign: the shift is added."
+                )
             raise DataError(
-                f"{self.path}: onsets reach {furthest:g}, and the run lasts {run_seconds:g} s. "
-                "They may be milliseconds, clock times, or counted from an earlier run. Give "
-                "seconds from this run's first volume."
+                f"{self.path}: {reach}. They may be milliseconds, clock times, or counted from an "
+                "earlier run. Give seconds from this run's first volume, or --onset-shift if all "
+                "runs are off by the same time."
             )
         if len(durations) <= 1:
             return

@@ -44,7 +44,7 @@ def read_task(
     n_volumes: int,
 ) -> Task:
     """Build a run's task regressors. ``node`` is that of ``--model``, as JSON."""
-    table = EventsTable(events_file(run))
+    table = EventsTable(events_file(run), design.onset_shift)
     if node:
         return _from_model(run, table, Node.from_text(node), weights, timing, n_volumes)
     events = read_events(table, design, weights, n_volumes * timing.repetition_time)

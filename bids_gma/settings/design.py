@@ -11,6 +11,8 @@ from bids_gma.errors import UsageError
 from bids_gma.settings.option import Takes, option, options_of
 from bids_gma.settings.values import in_order, number, path
 
+_LARGEST_SHIFT = 1e10  # seconds; onsets may be clock times
+
 
 class Clause(NamedTuple):
     """An events column, and the values that a row may have in it."""
@@ -72,6 +74,9 @@ class Design:
         (), "conditions to leave unmodelled", "CONDITION", takes=Takes.SEVERAL)
     modulators: tuple[str, ...] = option(
         (), "events columns that add centred nuisance regressors", "COLUMN", takes=Takes.SEVERAL)
+    onset_shift: float = option(
+        0.0, "added to every onset: 10 if onsets count from a volume 10 s into the run", "SECONDS",
+        parse=number(-_LARGEST_SHIFT, _LARGEST_SHIFT, advice="Give seconds, with no unit"))
     hrf: str = option(
         "spm", "the haemodynamic response", choices=("spm", "glover"), sidecar_key="HRF")
     slice_time_ref: float | None = option(

@@ -61,6 +61,7 @@ CHANGES = {
         "ignore": ("NULL",),
         "modulators": ("rt",),
         "hrf": "glover",
+        "onset_shift": 10.5,
         "slice_time_ref": 0.0,
         "amplitude": "gain",
         "conditions": (Definition("yes", (Clause("answer", ("a", "b")),)),),

@@ -41,7 +41,7 @@ def resolve_model(model: StatsModel, study: Study, design: Design, given: Denois
     """Give the treatment's weights, and the settings as the model changes them."""
     _check_input(model, study)
     _check_groups(model, study)
-    confounds, weights = _sort_columns(model, study, design.treatment)
+    confounds, weights = _sort_columns(model, study, design.treatment, design.onset_shift)
     warnings = list(model.warnings)
     if given.confounds != Denoising.confounds:
         confounds += [name for name in given.confounds if name != "none"]
@@ -102,7 +102,7 @@ def _check_groups(model: StatsModel, study: Study) -> None:
 
 
 def _sort_columns(
-    model: StatsModel, study: Study, treatment: str
+    model: StatsModel, study: Study, treatment: str, onset_shift: float
 ) -> tuple[list[str], dict[str, float]]:
     """Give the confounds among the model's columns, and the treatment's weights.
 
@@ -110,7 +110,7 @@ def _sort_columns(
     instructions are then tried on all the files as one.
     """
     table = next(_confounds_tables(study), None)
-    frames = _frames(study)
+    frames = _frames(study, onset_shift)
     first = next(frames, None)
     if first is None:
         return [item for item in model.node.x if _is_confound(item, table)], {}
@@ -132,10 +132,10 @@ def _is_confound(item: str, table: RunConfounds | None) -> bool:
     return is_occasional(item) or bool(table and matching(item, table.header))
 
 
-def _frames(study: Study) -> Iterator[pd.DataFrame]:
+def _frames(study: Study, onset_shift: float) -> Iterator[pd.DataFrame]:
     for path in events_files(study):
         with contextlib.suppress(GmaError):
-            events = EventsTable(path)
+            events = EventsTable(path, onset_shift)
             frame = typed_events(events, events.times(np.ones(len(events.table), np.bool_), np.inf))
             if len(frame):
                 yield frame

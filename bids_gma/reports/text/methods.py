@@ -34,6 +34,7 @@ def series_paragraph(analysis: Analysis, works: Bibliography, facts: RunFacts) -
             f"“{analysis.task}” was carried out with bids-gma {__version__}.",
             *_regions(analysis, works),
             *treatment_sentences(analysis, works),
+            *_onset_shift(analysis.design.onset_shift),
             _nuisance(analysis, works),
             *name_others(analysis, facts.conditions),
             *_censoring(analysis, works),
@@ -105,6 +106,13 @@ def _regions(analysis: Analysis, works: Bibliography) -> list[str]:
         else "Series were not rescaled."
     )
     return sentences
+
+
+def _onset_shift(seconds: float) -> list[str]:
+    if not seconds:
+        return []
+    direction = "later" if seconds > 0 else "earlier"
+    return [f"Every onset was moved {abs(seconds):.12g} s {direction} than in the events files."]
 
 
 def _nuisance(analysis: Analysis, works: Bibliography) -> str:
