@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.calibration.real_noise import REST, SEMANTIC, Recording, load
 from benchmarks.markdown import markdown_table
 from bids_gma.analysis.comparison import fit_sides
-from bids_gma.analysis.fit import Choices, Group
-from bids_gma.analysis.verdict import Judgement, side
+from bids_gma.analysis.fit import Choices, GroupSeries
+from bids_gma.analysis.verdict import Verdict, side
 from bids_gma.api.series import as_participants
 from bids_gma.model.algebra import Floats
 from bids_gma.model.inference.bootstrap import Bootstrap, Inferred
@@ -107,7 +107,7 @@ _COLUMNS = (
 def one_study(cell: Cell, seed: Sequence[int], resamples: int) -> list[float]:
     """Give the ``_COLUMNS``. With no ``resamples``, ``bcd`` is not run."""
     series, truth = cell.draw(np.random.default_rng(seed))
-    first, second = (Group(as_participants(each)) for each in series)
+    first, second = (GroupSeries(as_participants(each)) for each in series)
 
     def compare(method: str, plan: Bootstrap) -> Inferred:
         choices = Choices([method], cell.lags, bootstrap=plan)
@@ -123,7 +123,7 @@ def one_study(cell: Cell, seed: Sequence[int], resamples: int) -> list[float]:
     if not (resamples and cell.with_bcd):
         return [*found, np.nan, np.nan]
     bcd = compare("bcd", Bootstrap(resamples, seed=seed[-1])).uncertainty["AB"][1:3]
-    return [*found, abs(side(*bcd)), abs(Judgement({"bcd": bcd, "slope": indirect}).direction)]
+    return [*found, abs(side(*bcd)), abs(Verdict({"bcd": bcd, "slope": indirect}).direction)]
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from benchmarks.calibration.cells import CELLS, Cell
-from bids_gma.analysis.fit import Group
+from bids_gma.analysis.fit import GroupSeries
 from bids_gma.methods import METHODS
 from bids_gma.model.algebra import Floats
 from bids_gma.model.diagnostics.delta_check import check_delta
@@ -79,17 +79,17 @@ def _slopes(sample: Sample, true_correlation: float) -> Record:
     return record
 
 
-def _check_fails(cell: Cell, group: Group) -> bool:
+def _check_fails(cell: Cell, group: GroupSeries) -> bool:
     """Check δ's assumption as the group level does."""
     levels = {"gls", cell.first_level}
     return any(check_delta(group.sample(cell.lags, level), 0).fails for level in levels)
 
 
-def _z_scored(runs: Sequence[Run]) -> Group:
+def _z_scored(runs: Sequence[Run]) -> GroupSeries:
     scales = ([1, *run.values[run.retained].std(axis=0)[1:]] for run in runs)
     pairs = zip(runs, scales, strict=True)
     return _group([replace(run, values=run.values / scale) for run, scale in pairs])
 
 
-def _group(runs: Sequence[Run]) -> Group:
-    return Group({str(number): [run] for number, run in enumerate(runs)})
+def _group(runs: Sequence[Run]) -> GroupSeries:
+    return GroupSeries({str(number): [run] for number, run in enumerate(runs)})

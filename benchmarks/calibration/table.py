@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks.calibration.study import PARAMETERS, Record
 from benchmarks.markdown import markdown_table
+from bids_gma.analysis.verdict import Verdict
 from bids_gma.methods import METHODS
-from bids_gma.model.inference.verdict import Verdict
 
 Records = Mapping[str, Sequence[Record]]
 PAPERS_METHODS = tuple(name for name in METHODS if name != "slope")
@@ -27,7 +27,12 @@ def claims_table(records: Records) -> str:
                 if way in each["slope"]
             ]
             row.append(_excludes_zero(slope for _, slope in pairs))
-            row.append(_share(Verdict.of(bcd[1:], slope[1:]).claims for bcd, slope in pairs))
+            row.append(
+                _share(
+                    Verdict({"bcd": bcd[1:], "slope": slope[1:]}).direction != 0
+                    for bcd, slope in pairs
+                )
+            )
         rows.append([*row, _covers(studies, [each["bcd"] for each in studies], "B")])
     header = ["cell", "`bcd`", "`marginal`", "`slope`", "verdict", "`slope`, with a control"]
     return markdown_table([*header, "verdict, with a control", "`bcd` covers B"], rows)

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bids_gma.analysis.fit import GroupFit
+from bids_gma.analysis.preparation import preparation_findings
 from bids_gma.analysis.tables import GroupTables, movers, props
 from bids_gma.errors import DataError
 from bids_gma.findings.finding import Finding, first_few
 from bids_gma.findings.fit import FitCode
 from bids_gma.methods import FIRST_LEVELS, METHODS, by_rank
 from bids_gma.model.diagnostics.delta_check import check_delta
-from bids_gma.model.diagnostics.measures import differ, look_standardised
-from bids_gma.model.first_level.gram import Run
+from bids_gma.model.diagnostics.measures import differ
 from bids_gma.model.group.profiled import Profiled
 from bids_gma.model.group.sample import Sample
 from bids_gma.model.parameters import Variance
@@ -41,7 +41,7 @@ def group_findings(fit: GroupFit, tables: GroupTables) -> list[Finding]:
             samples[name] = fit.group.sample(fit.choices.lags, name)
     estimated = METHODS[fit.lead].seeks_delta and fit.choices.assumed.delta is None
     return [
-        *standardised(fit.group.runs),
+        *preparation_findings(fit.group.by_participant),
         *(_delta_assumption(fit, samples) if estimated else ()),
         *_size(len(fit.group.ids), estimated=estimated),
         *_small_groups(fit),
@@ -57,18 +57,6 @@ def group_findings(fit: GroupFit, tables: GroupTables) -> list[Finding]:
         *_resamples(fit),
         *_companions(fit),
     ]
-
-
-def standardised(runs: Sequence[Run]) -> Iterator[Finding]:
-    """Warn of series that look z-scored."""
-    counts = np.array([run.retained.sum() for run in runs], dtype=float)
-    sd = [run.signal_sd or run.values[run.retained, 1:].std(axis=0) for run in runs]
-    if look_standardised(np.array(sd), counts):
-        yield FitCode.STANDARDISED_SERIES(
-            "The series look standardised: runs' standard deviations agree beyond chance. "
-            "Z-scoring produces a confident, false δ. Start again from series that were not "
-            "rescaled."
-        )
 
 
 def _delta_assumption(fit: GroupFit, samples: dict[str, Sample]) -> Iterator[Finding]:
@@ -104,7 +92,8 @@ def _size(count: int, *, estimated: bool) -> Iterator[Finding]:
 
 def _small_groups(fit: GroupFit) -> Iterator[Finding]:
     sizes = fit.group.covariates.group_sizes.items()
-    if small := [f"{name} has {size}" for name, size in sizes if size < _ENOUGH_AT_FIXED_DELTA]:
+    small = [f"{name} has {size}" for name, size in sizes if size < _ENOUGH_AT_FIXED_DELTA]
+    if small:
         yield FitCode.SMALL_GROUP(
             f"Some groups are too small to resample ({', '.join(small)}), so the intervals and "
             "p-values of comparisons with them claim too much: a group of 5 gives about three "
@@ -129,12 +118,14 @@ def _participants(fit: GroupFit, tables: GroupTables) -> Iterator[Finding]:
     methods = tables.participants["method"]
     rows = tables.participants[methods.isin(by_rank(set(methods))[:1])]
     labels = rows["participant_id"]
-    if unstable := list(labels[rows["stationary"] == 0]):
+    unstable = list(labels[rows["stationary"] == 0])
+    if unstable:
         yield FitCode.NON_STATIONARY(
             f"The noise is not stationary in {first_few(unstable)}. Look for drift or "
             "spikes in their reports, and use --high-pass or --fd-thresh."
         )
-    if extreme := list(labels[rows["outlier"] == 1]):
+    extreme = list(labels[rows["outlier"] == 1])
+    if extreme:
         yield FitCode.OUTLIERS(
             f"The paths of {first_few(extreme)} lie far from the others', which can move "
             "δ. Look at their reports, and compare with a run without them (--exclude)."
@@ -145,16 +136,20 @@ def _influence(fit: GroupFit) -> Iterator[Finding]:
     ids, moving = np.array(fit.group.ids), movers(fit)
     sentences = []
     for index in np.flatnonzero(moving):
-        changes = "; ".join(
-            f"by {name}, δ goes from {found['delta']:.2f} to {found['delta'] + delta:.2f} and AB "
-            f"from {found['AB']:.3g} to {found['AB'] + indirect:.3g}"
-            for name, moved in fit.shifts.items()
-            for found, (delta, indirect) in [(fit.methods[name], moved[:, index])]
+        changes = []
+        for name, moved in fit.shifts.items():
+            delta, indirect = fit.methods[name]["delta"], fit.methods[name]["AB"]
+            delta_shift, indirect_shift = moved[:, index]
+            changes.append(
+                f"by {name}, δ goes from {delta:.2f} to {delta + delta_shift:.2f} and AB from "
+                f"{indirect:.3g} to {indirect + indirect_shift:.3g}"
+            )
+        sentences.append(f"Without {ids[index]} the estimates move: {'; '.join(changes)}.")
+    needed = ids[props(fit)].tolist()
+    if needed:
+        sentences.append(
+            f"The claim is borderline: without {any_one_of(needed)}, AB may include zero."
         )
-        sentences.append(f"Without {ids[index]} the answer changes: {changes}.")
-    if needed := ids[props(fit) & ~moving].tolist():
-        who = f"{'any one of ' * (len(needed) > 1)}{first_few(needed)}"
-        sentences.append(f"The claim is borderline: without {who}, AB may include zero.")
     if sentences:
         yield FitCode.INFLUENTIAL_PARTICIPANTS(
             f"{' '.join(sentences)} Look at their series, and report the result with and without "
@@ -162,14 +157,19 @@ def _influence(fit: GroupFit) -> Iterator[Finding]:
         )
 
 
+def any_one_of(names: Sequence[str]) -> str:
+    """Name participants of whom each has the effect alone."""
+    return names[0] if len(names) == 1 else f"any one of {first_few(names)}"
+
+
 def _controls(tables: GroupTables) -> Iterator[Finding]:
     unusable = tables.controls[tables.controls["explaining_correlation"].isna()]
     if len(unusable):
-        reasons = zip(unusable["control"], unusable["reason"], strict=True)
-        yield FitCode.CONTROL_NOT_USED(
-            f"{' '.join(f'The control {name} is not used: {why}.' for name, why in reasons)} "
-            "Choose a separate region that responds to the task as the mediator does."
-        )
+        sentences = []
+        for name, why in zip(unusable["control"], unusable["reason"], strict=True):
+            sentences.append(f"The control {name} is not used: {why}.")
+        sentences.append("Choose a separate region that responds to the task as the mediator does.")
+        yield FitCode.CONTROL_NOT_USED(" ".join(sentences))
 
 
 def _whiteness(lags: int, tables: GroupTables) -> Iterator[Finding]:
@@ -184,15 +184,18 @@ def _whiteness(lags: int, tables: GroupTables) -> Iterator[Finding]:
 def _delta(fit: GroupFit) -> Iterator[Finding]:
     for method, found in fit.methods.items():
         if found.fits.on_boundary[0]:
-            comparator = _is_comparator(method, fit)
-            yield (FitCode.COMPARATOR_ON_BOUNDARY if comparator else FitCode.DELTA_ON_BOUNDARY)(
+            code = FitCode.DELTA_ON_BOUNDARY
+            if _is_comparator(method, fit):
+                code = FitCode.COMPARATOR_ON_BOUNDARY
+            yield code(
                 f"{method} puts δ at {found['delta']:g}, the edge of the range "
                 f"searched, so the data do not determine it there. {_INSTEAD}"
             )
 
 
 def _flat_profile(fit: GroupFit) -> Iterator[Finding]:
-    lead, (low, high) = fit.estimators[fit.lead], fit.choices.assumed.bounds
+    lead = fit.estimators[fit.lead]
+    low, high = fit.choices.assumed.bounds
     assert isinstance(lead, Profiled)
     grid = np.linspace(low, high, _PROFILE_POINTS)  # the user's may be too coarse to tell
     criterion = lead.profile(grid.tolist()).criterion
@@ -224,18 +227,18 @@ def _disagreement(fit: GroupFit) -> Iterator[Finding]:
     methods = [m for m in fit.methods if METHODS[m].has_var and METHODS[m].seeks_delta]
     if len(methods) < 2:
         return
-    deltas, effects = ([fit.methods[m][name] for m in methods] for name in ("delta", "AB"))
     lead = fit.methods[by_rank(methods)[0]]
-    _, lower, upper, _ = lead.uncertainty["AB"]
-    # A large study's interval is narrower than a known bias, or any small one.
-    outside = any(
-        abs(delta - lead["delta"]) > _DELTA_DISAGREEMENT / 2 and (ab < lower or ab > upper)
-        for method, delta, ab in zip(methods, deltas, effects, strict=True)
-        if not METHODS[method].caveat
-    )
+    interval = lead.uncertainty["AB"]
+    deltas, described, outside = [], [], False
+    for method in methods:
+        delta, indirect = fit.methods[method]["delta"], fit.methods[method]["AB"]
+        deltas.append(delta)
+        described.append(f"{method} δ = {delta:.2f}, AB = {indirect:.3g}")
+        # A large study's interval is narrower than a known bias, or any small one.
+        if not METHODS[method].caveat and abs(delta - lead["delta"]) > _DELTA_DISAGREEMENT / 2:
+            outside |= indirect < interval.lower or indirect > interval.upper
     if np.ptp(deltas) > _DELTA_DISAGREEMENT or outside:
-        values = zip(methods, deltas, effects, strict=True)
-        listed = "; ".join(f"{m} δ = {delta:.2f}, AB = {ab:.3g}" for m, delta, ab in values)
+        listed = "; ".join(described)
         yield FitCode.METHODS_DISAGREE(
             f"The methods disagree ({listed}) by more than they do when the model holds. Report "
             "them all, and rely only on what they share."

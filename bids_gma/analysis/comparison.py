@@ -1,17 +1,26 @@
-"""Compare two analyses of the same people, and word what may be said of the difference."""
+"""Compare two analyses of the same people: the fit, its tables, warnings and verdict."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from bids_gma.analysis.fit import Choices, Group, GroupFit, by_correlation, summarise, with_shifts
+from bids_gma.analysis.checks import any_one_of
+from bids_gma.analysis.fit import (
+    Choices,
+    GroupFit,
+    GroupSeries,
+    by_correlation,
+    summarise,
+    with_shifts,
+)
 from bids_gma.analysis.tables import bootstrap_table, curve_table, estimates_table, movers, props
-from bids_gma.analysis.verdict import side
+from bids_gma.analysis.verdict import Verdict, side
 from bids_gma.errors import DataError
+from bids_gma.findings.catalogue import CODES
 from bids_gma.findings.comparison import ComparisonCode
-from bids_gma.findings.finding import Finding, first_few
+from bids_gma.findings.finding import Finding
 from bids_gma.findings.fit import FitCode
 from bids_gma.methods import METHODS
 from bids_gma.model.group.paired import Paired, part
@@ -37,46 +46,71 @@ class ComparisonFit:
 
 
 def fit_comparison(
-    first: Group, second: Group, choices: Choices, *, same_regions: bool, run: Runner = map
+    first: GroupSeries,
+    second: GroupSeries,
+    choices: Choices,
+    *,
+    same_regions: bool,
+    run: Runner = map,
 ) -> ComparisonFit:
     """Fit the sides, and add who moves their difference, and how all three depend on φ."""
     fit = fit_sides(first, second, choices, same_regions=same_regions, run=run)
-    parts, level = [*fit.sides, with_shifts(fit.difference)], choices.bootstrap.level
-    if slope := fit.sides[0].slope:
-        curves = (by_correlation(each.estimators[slope.name], level) for each in parts)
-        parts = [replace(x, correlation=curve) for x, curve in zip(parts, curves, strict=True)]
+    parts = [*fit.sides, with_shifts(fit.difference)]
+    slope = fit.sides[0].slope
+    if slope:
+        for index, own in enumerate(parts):
+            curve = by_correlation(own.estimators[slope.name], choices.bootstrap.level)
+            parts[index] = replace(own, correlation=curve)
     return ComparisonFit((parts[0], parts[1]), parts[2])
 
 
 def fit_sides(
-    first: Group, second: Group, choices: Choices, *, same_regions: bool, run: Runner = map
+    first: GroupSeries,
+    second: GroupSeries,
+    choices: Choices,
+    *,
+    same_regions: bool,
+    run: Runner = map,
 ) -> ComparisonFit:
     """Fit each method to two groups of the same people, in the same order."""
-    if all(
-        np.array_equal(one.values, other.values) and np.array_equal(one.retained, other.retained)
-        for one, other in zip(first.runs, second.runs, strict=False)
-    ) and len(first.runs) == len(second.runs):
+    if _same_series(first, second):
         raise DataError("The two analyses hold the very same series: there is nothing to compare.")
     paired = {}
     for name in choices.methods:
-        lags = choices.lags * METHODS[name].has_var
+        lags = choices.lags_of(name)
         one = METHODS[name].on(first.sample(lags, choices.first_level), choices.assumed)
         other = second.sample(lags, choices.first_level)
         paired[name] = Paired(name, one.sample, one.assumed, other, type(one), same_regions)
         paired[name].estimate()  # so that a method that cannot fit stops the run here
-    ones, plan = np.ones((1, len(first.ids))), choices.bootstrap
-    fits = [each.refit_all(ones, FULL) for each in paired.values()]
-    draws = resample([x.refit_all for x in paired.values()], first.covariates.strata, plan, run)
+    everyone = np.ones((1, len(first.ids)))
+    refits = [each.refit_all for each in paired.values()]
+    fits = [refit(everyone, FULL) for refit in refits]
+    draws = resample(refits, first.covariates.strata, choices.bootstrap, run)
 
-    def column(index: int, group: Group) -> GroupFit:
+    def summarised(index: int, group: GroupSeries) -> GroupFit:
+        """Take the first side (0), the second (1) or their difference (2)."""
         estimators = {name: (*each.sides, each)[index] for name, each in paired.items()}
-        own = [
-            x and Resampled(part(x.draws, index), x.jackknife and part(x.jackknife, index))
-            for x in draws
-        ]
-        return summarise(group, choices, estimators, [part(x, index) for x in fits], own)
+        own_fits = [part(each, index) for each in fits]
+        own_draws = [_part_of(each, index) for each in draws]
+        return summarise(group, choices, estimators, own_fits, own_draws)
 
-    return ComparisonFit((column(0, first), column(1, second)), column(2, first))
+    return ComparisonFit((summarised(0, first), summarised(1, second)), summarised(2, first))
+
+
+def _same_series(first: GroupSeries, second: GroupSeries) -> bool:
+    if len(first.runs) != len(second.runs):
+        return False
+    return all(
+        np.array_equal(one.values, other.values) and np.array_equal(one.retained, other.retained)
+        for one, other in zip(first.runs, second.runs, strict=True)
+    )
+
+
+def _part_of(resampled: Resampled | None, index: int) -> Resampled | None:
+    if resampled is None:
+        return None
+    jackknife = part(resampled.jackknife, index) if resampled.jackknife else None
+    return Resampled(part(resampled.draws, index), jackknife)
 
 
 @dataclass(frozen=True)
@@ -136,10 +170,40 @@ def comparison_findings(fit: ComparisonFit) -> Iterator[Finding]:
             f"side and {sizes[1]:.3g} on the second. A, C and AB are per unit of it, so if the "
             "events differ in duration or amplitude, only B compares like with like."
         )
-    if (marked := movers(change) | props(change)).any():
-        names = np.array(change.group.ids)[marked].tolist()
-        who = f"{'any one of ' * (len(names) > 1)}{first_few(names)}"
-        yield FitCode.INFLUENTIAL_PARTICIPANTS(
-            f"The difference is clearly another, or its interval reaches zero, without {who}. Look "
-            "at their series, and report the result with and without them."
+    ids = np.array(change.group.ids)
+    moving, needed = ids[movers(change)].tolist(), ids[props(change)].tolist()
+    sentences = []
+    if moving:
+        sentences.append(f"Without {any_one_of(moving)} the estimated difference moves clearly.")
+    if needed:
+        sentences.append(
+            f"The claim is borderline: without {any_one_of(needed)}, the difference may include "
+            "zero."
         )
+    if sentences:
+        sentences.append("Look at their series, and report the result with and without them.")
+        yield FitCode.INFLUENTIAL_PARTICIPANTS(" ".join(sentences))
+
+
+def side_findings(
+    names: Sequence[str], first: Sequence[Finding], second: Sequence[Finding]
+) -> Iterator[Finding]:
+    """Give each side's own warnings under its name, and once those that both have."""
+    for name, own, others in ((names[0], first, second), (names[1], second, first)):
+        for finding in own:
+            if CODES.get(finding.code) is FitCode.FLAT_PROFILE:
+                continue  # it is of one side's criterion, and a comparison's is that of both
+            if finding not in others:
+                yield replace(finding, message=f"In {name}: {finding.message}")
+            elif own is first:
+                yield finding
+
+
+def difference_verdict(
+    tables: ComparisonTables, findings: Sequence[Finding], first: Verdict, second: Verdict
+) -> Verdict:
+    """Judge the difference in AB. Controls count only if both sides have some."""
+    controls = []
+    if first.controls and second.controls:
+        controls = list(dict.fromkeys([*first.controls, *second.controls]))
+    return Verdict.of(tables.comparison, findings, controls, first.delta)

@@ -24,6 +24,7 @@ from bids_gma.model.inference.bootstrap import (
     Runner,
     resample,
 )
+from bids_gma.model.inference.intervals import Uncertainty
 from bids_gma.model.inference.sensitivity import corrected_for_cleaning, held_at, mean_var
 from bids_gma.model.parameters import Assumptions, Held, Omega, Parameter
 
@@ -32,7 +33,7 @@ _MOST_SENSITIVITY_POINTS = 61
 _CORRELATIONS = tuple(step / 20 for step in range(-18, 19))
 
 
-class Group:
+class GroupSeries:
     """Participants' runs by name, and their covariates. What is made of them is kept.
 
     ``refused`` gives the reason why a control must not be used, where the arrays cannot show it.
@@ -46,7 +47,9 @@ class Group:
     ) -> None:
         if not runs:
             raise DataError("There are no participants.")
-        self.ids, self.series = tuple(runs), tuple(runs.values())
+        self.by_participant = runs
+        self.ids = tuple(runs)
+        self.series = tuple(runs.values())
         self.covariates = covariates or Covariates.of(len(runs))
         self.runs = [run for each in self.series for run in each]
         self.refused = refused or {}
@@ -65,11 +68,12 @@ class Group:
             reduced = fit_first_level(self.gram(lags), first_level, self.ids)
             ranks = np.array([sum(run.nuisance_rank for run in each) for each in self.series])
             level = FIRST_LEVELS[first_level].load()
-            controls = {
-                name: Activations.fit(self._control_gram(name, lags), level, ranks)
-                for name in dict.fromkeys(name for run in self.runs for name in run.controls)
-                if name not in self.refused
-            }
+            controls = {}
+            for run in self.runs:
+                for name in run.controls:
+                    if name not in controls and name not in self.refused:
+                        gram = self._control_gram(name, lags)
+                        controls[name] = Activations.fit(gram, level, ranks)
             self._samples[lags, first_level] = Sample(reduced, self.covariates, ranks, controls)
         return self._samples[lags, first_level]
 
@@ -97,8 +101,12 @@ class Choices:
     lags: int = 2
     first_level: str = "gls"
     assumed: Assumptions = field(default_factory=Assumptions)
-    deltas: Sequence[float] = tuple(step / 20 for step in range(-18, 19))
+    deltas: Sequence[float] = _CORRELATIONS
     bootstrap: Bootstrap = field(default_factory=Bootstrap)
+
+    def lags_of(self, method: str) -> int:
+        """Give the lag order that a method is fitted at."""
+        return self.lags if METHODS[method].has_var else 0
 
 
 @dataclass(frozen=True)
@@ -110,7 +118,7 @@ class GroupFit:
     (2, N) of δ and AB without each participant, by the methods that the verdict rests on.
     """
 
-    group: Group
+    group: GroupSeries
     choices: Choices
     estimators: Mapping[str, Estimator]
     methods: Mapping[str, Inferred]
@@ -128,30 +136,35 @@ class GroupFit:
     @property
     def slope(self) -> Slope | None:
         """The estimator that rests on the path correlation, if it was run."""
-        return next((each for each in self.estimators.values() if isinstance(each, Slope)), None)
+        for estimator in self.estimators.values():
+            if isinstance(estimator, Slope):
+                return estimator
+        return None
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         """All that the methods and the plain VAR estimate."""
-        found = [each for each in (*self.methods.values(), self.mar) if each]
-        return tuple({key: None for each in found for key in each.fits.values})
+        keys: list[Parameter] = []
+        for found in (*self.methods.values(), self.mar):
+            if found:
+                keys += found.fits.values
+        return tuple(dict.fromkeys(keys))
 
 
-def fit_methods(group: Group, choices: Choices, run: Runner = map) -> GroupFit:
+def fit_methods(group: GroupSeries, choices: Choices, run: Runner = map) -> GroupFit:
     """Estimate first, so that a method that cannot fit stops the run before the bootstrap."""
-    estimators = {
-        name: METHODS[name].on(
-            group.sample(choices.lags * METHODS[name].has_var, choices.first_level), choices.assumed
-        )
-        for name in choices.methods
-    }
-    fits, strata = [each.estimate() for each in estimators.values()], group.covariates.strata
-    draws = resample([each.refit for each in estimators.values()], strata, choices.bootstrap, run)
+    estimators = {}
+    for name in choices.methods:
+        sample = group.sample(choices.lags_of(name), choices.first_level)
+        estimators[name] = METHODS[name].on(sample, choices.assumed)
+    fits = [estimator.estimate() for estimator in estimators.values()]
+    refits = [estimator.refit for estimator in estimators.values()]
+    draws = resample(refits, group.covariates.strata, choices.bootstrap, run)
     return summarise(group, choices, estimators, fits, draws)
 
 
 def summarise(
-    group: Group,
+    group: GroupSeries,
     choices: Choices,
     estimators: Mapping[str, Estimator],
     fits: Sequence[Fits],
@@ -168,22 +181,27 @@ def summarise(
     return GroupFit(group, choices, estimators, methods)
 
 
-def fit_group(group: Group, choices: Choices, run: Runner = map) -> GroupFit:
+def fit_group(group: GroupSeries, choices: Choices, run: Runner = map) -> GroupFit:
     """Fit the methods and their companions. ``run`` may spread the resamples over processes."""
-    return with_shifts(_with_dynamics(with_curves(fit_methods(group, choices, run), run)))
+    fit = fit_methods(group, choices, run)
+    fit = with_curves(fit, run)
+    fit = _with_dynamics(fit)
+    return with_shifts(fit)
 
 
 def with_curves(fit: GroupFit, run: Runner = map) -> GroupFit:
     """Add how the paths depend on δ, and on the path correlation."""
-    group, choices = fit.group, fit.choices
-    strata, plan = group.covariates.strata, choices.bootstrap
-    lead, ones, grid = fit.estimators[fit.lead], np.ones((1, len(group.ids))), choices.deltas
+    plan = fit.choices.bootstrap
     if METHODS[fit.lead].seeks_delta:
-        chosen = np.linspace(0, len(grid) - 1, min(len(grid), _MOST_SENSITIVITY_POINTS))
-        deltas = (grid[round(index)] for index in chosen)
-        curve = partial(held_at, {d: replace(lead, assumed=lead.assumed.at(d)) for d in deltas})
-        (draws,) = resample([curve], strata, plan, run)
-        fit = replace(fit, sensitivity=Inferred.of(curve(ones, FULL), draws, plan.level, ()))
+        lead, grid = fit.estimators[fit.lead], fit.choices.deltas
+        at_delta = {}
+        for index in np.linspace(0, len(grid) - 1, min(len(grid), _MOST_SENSITIVITY_POINTS)):
+            delta = grid[round(index)]
+            at_delta[delta] = replace(lead, assumed=lead.assumed.at(delta))
+        curve = partial(held_at, at_delta)
+        (draws,) = resample([curve], fit.group.covariates.strata, plan, run)
+        everyone = np.ones((1, len(fit.group.ids)))
+        fit = replace(fit, sensitivity=Inferred.of(curve(everyone, FULL), draws, plan.level, ()))
     if fit.slope:
         fit = replace(fit, correlation=by_correlation(fit.slope, plan.level))
     return fit
@@ -194,18 +212,20 @@ def _with_dynamics(fit: GroupFit) -> GroupFit:
     group, lags, plan = fit.group, fit.choices.lags, fit.choices.bootstrap
     if not lags:
         return fit
-    mar, ones = partial(mean_var, plain_var(group.gram(lags))), np.ones((1, len(group.ids)))
-    (draws,) = resample([mar], group.covariates.strata, plan)
-    return replace(fit, mar=Inferred.of(mar(ones), draws, plan.level, ()), omega=_corrected(fit))
+    mean_of = partial(mean_var, plain_var(group.gram(lags)))
+    (draws,) = resample([mean_of], group.covariates.strata, plan)
+    everyone = np.ones((1, len(group.ids)))
+    mar = Inferred.of(mean_of(everyone), draws, plan.level, ())
+    return replace(fit, mar=mar, omega=_corrected(fit))
 
 
 def with_shifts(fit: GroupFit) -> GroupFit:
     """Add how far each participant moves the estimates."""
-    moved = {
-        name: shifts(fit.estimators[name], found.fits)
-        for name, found in fit.methods.items()
-        if (name == fit.lead or METHODS[name].decides) and not np.isinf(found.uncertainty["AB"][1])
-    }
+    moved = {}
+    for name, found in fit.methods.items():
+        reported = name == fit.lead or METHODS[name].decides
+        if reported and not np.isinf(found.uncertainty["AB"].lower):
+            moved[name] = shifts(fit.estimators[name], found.fits)
     return replace(fit, shifts=moved)
 
 
@@ -218,8 +238,11 @@ def by_correlation(estimator: Estimator, level: float) -> Inferred:
     }
     fits = held_at(estimators, np.ones((1, len(sample.reduced.n))))
     found = {value: each.uncertainty(level) for value, each in estimators.items()}
-    keys = (key for key in fits.values if isinstance(key, Held))
-    return Inferred(fits, {key: found[key.value][key.name] for key in keys}, None)
+    uncertainty: dict[Parameter, Uncertainty] = {}
+    for key in fits.values:
+        if isinstance(key, Held):
+            uncertainty[key] = found[key.value][key.name]
+    return Inferred(fits, uncertainty, None)
 
 
 def _corrected(fit: GroupFit) -> Inferred | None:
@@ -229,18 +252,19 @@ def _corrected(fit: GroupFit) -> Inferred | None:
     known = min(len(run.cleaning_response) for run in fit.group.runs) > choices.lags
     if not known or Omega(1, 1, 1) not in raw.fits.values:
         return None
-    response = sum(
-        np.average([run.cleaning_response for run in runs], 0, [run.retained.sum() for run in runs])
-        for runs in fit.group.series
-    ) / len(fit.group.ids)
+    responses = []
+    for runs in fit.group.series:
+        volumes = [run.retained.sum() for run in runs]
+        responses.append(np.average([run.cleaning_response for run in runs], 0, volumes))
+    response = np.mean(responses, axis=0)
 
     def correct(fits: Fits) -> Fits:
-        return corrected_for_cleaning(fits, reduced, raw["B"], np.asarray(response))
+        return corrected_for_cleaning(fits, reduced, raw["B"], response)
 
     fits, resampled, lost = correct(raw.fits), None, 0.0
     if raw.resampled:
-        jackknife = raw.resampled.jackknife
-        resampled = Resampled(correct(raw.resampled.draws), jackknife and correct(jackknife))
+        jackknife = correct(raw.resampled.jackknife) if raw.resampled.jackknife else None
+        resampled = Resampled(correct(raw.resampled.draws), jackknife)
         lost = (resampled.n_failed - raw.resampled.n_failed) / choices.bootstrap.n_resamples
     # The correction fails on the most persistent resamples, so losing a tail's worth cuts the
     # intervals short.

@@ -68,7 +68,8 @@ def first_levels(
     participants: Iterable[Sequence[ParcelRun]], lags: int, first_level: str
 ) -> Iterator[Activations]:
     """Fit each participant's parcels (P,), holding one participant's series at a time."""
-    level, waiting = FIRST_LEVELS[first_level].load(), list[tuple[Gram, Floats]]()
+    level = FIRST_LEVELS[first_level].load()
+    waiting: list[tuple[Gram, Floats]] = []
 
     def fit_waiting() -> list[Activations]:
         grams, ranks = zip(*waiting, strict=True)
@@ -92,9 +93,14 @@ def search_group(
     choices: SearchChoices,
 ) -> SearchFit:
     """Test every parcel that any of the ``people`` names, on those who have it."""
-    regions = list(dict.fromkeys(name for names, _ in people for name in names))
-    rows = {name: row for row, name in enumerate(regions)}
-    own = Activations.gather([([rows[x] for x in names], fit) for names, fit in people], len(rows))
+    rows: dict[str, int] = {}
+    placed = []
+    for names, fits in people:
+        for name in names:
+            rows.setdefault(name, len(rows))
+        placed.append(([rows[name] for name in names], fits))
+    regions = list(rows)
+    own = Activations.gather(placed, len(regions))
     with np.errstate(all="ignore"):
         search = Search(Terms.of(own, covariates.matrix), choices.path_correlation)
         if not search.tested.any():
@@ -149,15 +155,17 @@ def _findings(
             "none says little. Aim for 100 or more, or test a few pairs that you chose beforehand."
         )
     if search.given is None and search.median is None:
-        yield SearchCode.FEW_CANDIDATES(
+        text = (
             f"Too few candidates for a median: {search.candidates.sum()} of {len(table)} parcels "
             f"clearly respond to the task and vary between people, and {FEWEST_CANDIDATES} are "
             "needed. The path correlation is taken as 0, so responsiveness that the whole brain "
             "shares would pass for mediation. Use a finer atlas or more participants, or give the "
             "path correlation (--path-correlation; 0.1 to 0.5 is usual)."
-            + " Others would count, but the outcome's response varies too little between people."
-            * bool((search.tested & search.terms.responds & ~search.candidates).any())
         )
+        if (search.tested & search.terms.responds & ~search.candidates).any():
+            text += " Others would count, but the outcome's response varies too little between "
+            text += "people."
+        yield SearchCode.FEW_CANDIDATES(text)
     if choices.n_flips * (1 - choices.level) < 25:
         yield SearchCode.FEW_FLIPS(
             f"{choices.n_flips} sign flips make the family-wise p-values rough, and none can be "
@@ -166,10 +174,11 @@ def _findings(
     lacking = table[table["n_participants"] < count].sort_values("n_participants", kind="stable")
     if len(lacking):
         listed = [f"{row.region} (N = {row.n_participants})" for row in lacking.itertuples()]
-        untested = (~search.tested).sum()
-        yield SearchCode.PARCELS_MISSING(
+        text = (
             f"{len(lacking)} parcel(s) are unusable in some of the {count} participants, and were "
             f"tested on the rest: {first_few(listed, 8)}."
-            + f" {untested} had too few participants to be tested."
-            * bool(untested)
         )
+        untested = (~search.tested).sum()
+        if untested:
+            text += f" {untested} had too few participants to be tested."
+        yield SearchCode.PARCELS_MISSING(text)

@@ -1,6 +1,5 @@
 """Lay a group's fit out as tables."""
 
-import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -8,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bids_gma.analysis.fit import GroupFit
-from bids_gma.analysis.verdict import Judgement
+from bids_gma.analysis.verdict import Verdict
 from bids_gma.errors import DataError
+from bids_gma.findings.finding import Finding
 from bids_gma.methods import FIRST_LEVELS, METHODS
 from bids_gma.model.algebra import Flags
 from bids_gma.model.diagnostics.influence import influential
@@ -68,19 +68,17 @@ class GroupTables:
     correlation: pd.DataFrame
     controls: pd.DataFrame
 
+    def verdict(self, findings: Sequence[Finding], delta: float | None) -> Verdict:
+        """Judge AB, given the warnings, and δ if it was fixed."""
+        used = self.controls.loc[self.controls["used"] == 1, "control"].tolist()
+        return Verdict.of(self.estimates, findings, used, delta, self.correlation)
+
 
 def group_tables(fit: GroupFit) -> GroupTables:
     """Make every table. One that does not apply has its columns and no rows."""
-    profiles = [
-        {name: fits.values[name] for name in _PATHS}
-        | {"method": method, "delta": fit.choices.deltas, "criterion": fits.criterion}
-        for method, estimator in fit.estimators.items()
-        if METHODS[method].seeks_delta and isinstance(estimator, Profiled)
-        for fits in [estimator.profile(fit.choices.deltas)]
-    ]
     return GroupTables(
         estimates=estimates_table(fit),
-        profile=_stack(profiles, ["method", "delta", "criterion", *_PATHS]),
+        profile=_profile(fit),
         bootstrap=bootstrap_table(fit),
         participants=_participants(fit),
         sensitivity=curve_table(fit.sensitivity, fit.lead, "delta"),
@@ -96,26 +94,38 @@ def group_tables(fit: GroupFit) -> GroupTables:
 
 def estimates_table(fit: GroupFit) -> pd.DataFrame:
     """Give a row for each method's every parameter."""
-    rows = [(method, *row) for method, found in fit.methods.items() for row in _rows(found)]
+    rows = []
+    for method, found in fit.methods.items():
+        rows += [(method, *row) for row in _rows(found)]
     return pd.DataFrame(rows, columns=["method", *TABLE_COLUMNS])
 
 
 def bootstrap_table(fit: GroupFit) -> pd.DataFrame:
     """Give a row for each method's every resample."""
-    draws = [
-        {"method": method, "replicate": np.arange(fit.choices.bootstrap.n_resamples) + 1}
-        | {str(key): values for key, values in found.resampled.draws.values.items()}
-        for method, found in fit.methods.items()
-        if found.resampled
-    ]
-    names = {str(key): None for found in fit.methods.values() for key in found.uncertainty}
-    return _stack(draws, ["method", "replicate", *names])
+    replicates = np.arange(fit.choices.bootstrap.n_resamples) + 1
+    columns, parts = ["method", "replicate"], []
+    for method, found in fit.methods.items():
+        columns += map(str, found.uncertainty)
+        if found.resampled:
+            draws = {str(key): values for key, values in found.resampled.draws.values.items()}
+            parts.append({"method": method, "replicate": replicates, **draws})
+    return _stack(parts, list(dict.fromkeys(columns)))
+
+
+def _profile(fit: GroupFit) -> pd.DataFrame:
+    deltas, parts = fit.choices.deltas, []
+    for method, estimator in fit.estimators.items():
+        if METHODS[method].seeks_delta and isinstance(estimator, Profiled):
+            fits = estimator.profile(deltas)
+            paths = {name: fits.values[name] for name in _PATHS}
+            parts.append({"method": method, "delta": deltas, "criterion": fits.criterion, **paths})
+    return _stack(parts, ["method", "delta", "criterion", *_PATHS])
 
 
 def _rows(found: Inferred | None) -> list[tuple[str, float, float, float, float, float]]:
-    return (
-        [(str(key), found[key], *rest) for key, rest in found.uncertainty.items()] if found else []
-    )
+    if found is None:
+        return []
+    return [(str(key), found[key], *rest) for key, rest in found.uncertainty.items()]
 
 
 def _stack(parts: Sequence[Mapping[str, object]], columns: list[str]) -> pd.DataFrame:
@@ -130,7 +140,8 @@ def _participants(fit: GroupFit) -> pd.DataFrame:
     parts: list[dict[str, object]] = []
     for method, estimator in fit.estimators.items():
         delta, reduced = fit.methods[method]["delta"], estimator.sample.reduced
-        if (paths := estimator.participants_paths(delta)) is None:
+        paths = estimator.participants_paths(delta)
+        if paths is None:
             continue
         a, b, c = paths
         far = outliers(estimator.sample, delta)
@@ -139,11 +150,20 @@ def _participants(fit: GroupFit) -> pd.DataFrame:
             for shift in moved[0, influential(moved, fit.methods[method]["AB"])]:
                 far |= outliers(estimator.sample, delta + shift)
         parts.append(
-            {"participant_id": fit.group.ids, "method": method, "n_runs": n_runs}
-            | {"n_volumes": n_volumes, "A": a, "B": b, "C": c, "AB": a * b}
-            | {"n_rows": reduced.n.astype(int)}
-            | {"stationary": (companion_radius(own_var(reduced)) < 1).astype(int)}
-            | {"outlier": far.astype(int), "influential": decisive.astype(int)}
+            {
+                "participant_id": fit.group.ids,
+                "method": method,
+                "n_runs": n_runs,
+                "n_volumes": n_volumes,
+                "A": a,
+                "B": b,
+                "C": c,
+                "AB": a * b,
+                "n_rows": reduced.n.astype(int),
+                "stationary": (companion_radius(own_var(reduced)) < 1).astype(int),
+                "outlier": far.astype(int),
+                "influential": decisive.astype(int),
+            }
         )
     columns = ["participant_id", "method", "n_runs", "n_volumes", *_PATHS]
     return _stack(parts, [*columns, "n_rows", "stationary", "outlier", "influential"])
@@ -151,15 +171,18 @@ def _participants(fit: GroupFit) -> pd.DataFrame:
 
 def movers(fit: GroupFit) -> Flags:
     """Mark those (N,) without whom δ or AB is clearly another."""
-    marks = [influential(moved, fit.methods[name]["AB"]) for name, moved in fit.shifts.items()]
-    return np.asarray(np.any([np.zeros(len(fit.group.ids)), *marks], axis=0))
+    marks = np.zeros(len(fit.group.ids), dtype=bool)
+    for name, moved in fit.shifts.items():
+        marks |= influential(moved, fit.methods[name]["AB"])
+    return marks
 
 
 def props(fit: GroupFit) -> Flags:
     """Mark those (N,) without whom a claim would fall, if the intervals moved with AB."""
     intervals = {name: found.uncertainty["AB"][1:3] for name, found in fit.methods.items()}
     marks = np.zeros(len(fit.group.ids), dtype=bool)
-    if sign := Judgement(intervals).direction:
+    sign = Verdict(intervals).direction
+    if sign:
         for name, (_, moved) in fit.shifts.items():
             marks |= min(sign * end for end in intervals[name]) + sign * moved <= 0
     return marks
@@ -168,12 +191,14 @@ def props(fit: GroupFit) -> Flags:
 def _controls(fit: GroupFit) -> pd.DataFrame:
     rows: list[tuple[str, int, float, int, str | None]] = []
     if fit.slope:
-        unneeded = "the path correlation was given"
-        for name, each in fit.slope.controls.items():
-            used = name in fit.slope.measured_by
-            reason = None if used else each.unusable.value if each.unusable else unneeded
-            correlation = np.nan if each.unusable else each.explaining_correlation
-            rows.append((name, each.n_participants, correlation, int(used), reason))
+        for name, control in fit.slope.controls.items():
+            count, correlation = control.n_participants, control.explaining_correlation
+            if control.unusable:
+                rows.append((name, count, np.nan, 0, control.unusable.value))
+            elif name in fit.slope.measured_by:
+                rows.append((name, count, correlation, 1, None))
+            else:
+                rows.append((name, count, correlation, 0, "the path correlation was given"))
         rows += [(name, 0, np.nan, 0, reason) for name, reason in fit.group.refused.items()]
     columns = ["control", "n_participants", "explaining_correlation", "used", "reason"]
     return pd.DataFrame(rows, columns=columns)
@@ -181,29 +206,40 @@ def _controls(fit: GroupFit) -> pd.DataFrame:
 
 def curve_table(found: Inferred | None, method: str, held: str) -> pd.DataFrame:
     """Lay out the paths with the assumption ``held`` at each value."""
-    rows = [
-        (method, key.value, key.name, found[key], each.lower, each.upper)
-        for key, each in (found.uncertainty.items() if found else ())
-        if found and isinstance(key, Held)
-    ]
+    rows = []
+    if found:
+        for key, each in found.uncertainty.items():
+            if isinstance(key, Held):
+                rows.append((method, key.value, key.name, found[key], each.lower, each.upper))
     columns = ["method", held, "parameter", "estimate", "ci_lower", "ci_upper"]
     return pd.DataFrame(rows, columns=columns)
 
 
 def _lags(fit: GroupFit) -> pd.DataFrame:
     """Compare orders up to two past the one in use, if at least half have the rows for that."""
-    columns = ["lags", "aic", "bic", "share_best_aic", "share_best_bic", "share_not_white"]
     lags, first_level = fit.choices.lags, FIRST_LEVELS[fit.choices.first_level].load()
+    parts = []
     for highest in range(max(4, lags + 2), lags - 1, -1):
-        with contextlib.suppress(DataError):  # too many lags for these series: try fewer
+        try:
             aic, bic, p_white = compare_orders(fit.group.series, highest, first_level)
-            if 2 * aic.shape[1] >= len(fit.group.ids):
-                best = [(each == each.min(axis=0)).mean(axis=1) for each in (aic, bic)]
-                coloured = (p_white < 0.05).mean(axis=1)
-                values = (range(highest + 1), aic.sum(axis=1), bic.sum(axis=1), *best, coloured)
-                table = pd.DataFrame(dict(zip(columns, values, strict=True)))
-                return table.assign(n_participants=aic.shape[1])
-    return _stack([], [*columns, "n_participants"])
+        except DataError:  # too many lags for these series: try fewer
+            continue
+        n_participants = aic.shape[1]
+        if 2 * n_participants >= len(fit.group.ids):
+            parts.append(
+                {
+                    "lags": range(highest + 1),
+                    "aic": aic.sum(axis=1),
+                    "bic": bic.sum(axis=1),
+                    "share_best_aic": (aic == aic.min(axis=0)).mean(axis=1),
+                    "share_best_bic": (bic == bic.min(axis=0)).mean(axis=1),
+                    "share_not_white": (p_white < 0.05).mean(axis=1),
+                    "n_participants": n_participants,
+                }
+            )
+            break
+    shares = ["share_best_aic", "share_best_bic", "share_not_white"]
+    return _stack(parts, ["lags", "aic", "bic", *shares, "n_participants"])
 
 
 @dataclass(frozen=True)
@@ -225,25 +261,23 @@ def robustness(tables: GroupTables) -> Robustness | None:
     rows = tables.sensitivity[tables.sensitivity["parameter"] == "AB"]
     if rows.empty:
         return None
-    deltas, lower, upper = (
-        rows[name].to_numpy(float) for name in ("delta", "ci_lower", "ci_upper")
-    )
-    changes = zero_crossings(deltas, rows["estimate"].to_numpy(float))
+    deltas = rows["delta"].to_numpy(float)
+    lower, upper = rows["ci_lower"].to_numpy(float), rows["ci_upper"].to_numpy(float)
     whole = f"from {deltas[0]:g} to {deltas[-1]:g}"
-    sentence = (
-        f"AB changes sign at δ = {' and '.join(f'{delta:.2f}' for delta in changes)}."
-        if changes
-        else f"AB keeps its sign for δ {whole}."
-    )
+    changes = zero_crossings(deltas, rows["estimate"].to_numpy(float))
+    sentence = f"AB keeps its sign for δ {whole}."
+    if changes:
+        where = " and ".join(f"{delta:.2f}" for delta in changes)
+        sentence = f"AB changes sign at δ = {where}."
     if np.isnan(lower).all():
         return Robustness(tuple(changes), None, sentence)
-    signs = {"above": stretches(deltas, lower > 0), "below": stretches(deltas, upper < 0)}
-    ranges = sorted([*signs["above"], *signs["below"]])
-    clauses = [
-        f"{side} zero for δ {' and '.join(f'from {low:g} to {high:g}' for low, high in spans)}"
-        for side, spans in signs.items()
-        if spans
-    ]
+    ranges, clauses = [], []
+    for side, holds in (("above", lower > 0), ("below", upper < 0)):
+        spans = stretches(deltas, holds)
+        if spans:
+            ranges += spans
+            where = " and ".join(f"from {low:g} to {high:g}" for low, high in spans)
+            clauses.append(f"{side} zero for δ {where}")
     found = f"is {', and '.join(clauses)}" if clauses else f"includes zero for δ {whole}"
     sentence += f" With δ held fixed, its interval {found}."
-    return Robustness(tuple(changes), tuple(ranges), sentence)
+    return Robustness(tuple(changes), tuple(sorted(ranges)), sentence)

@@ -1,4 +1,6 @@
-"""Word the one conclusion that the terminal, the report and the sidecars share."""
+"""The one rule by which a study may claim a mediation, or a difference in one."""
+
+from __future__ import annotations
 
 import enum
 import math
@@ -7,17 +9,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bids_gma.findings.catalogue import CODES, by_cause, stakes
+from bids_gma.findings.catalogue import by_cause, stakes
 from bids_gma.findings.finding import Finding, Stakes
-from bids_gma.methods import DECIDERS, METHODS, by_rank
+from bids_gma.methods import DECIDERS, by_rank
 from bids_gma.model.diagnostics.measures import zero_crossings
-from bids_gma.model.inference.verdict import Verdict
-
-_SIGNS = {1: "a positive", -1: "a negative"}
 
 
 class Conclusion(enum.Enum):
-    """What may be said of AB. The value is its name in the sidecars."""
+    """A verdict in one word. The value is its name in the sidecars."""
 
     SUPPORTED = "supported"  # all find it, at the path correlation that controls measured
     CONDITIONAL = "conditional"  # all find it, at an assumed path correlation
@@ -26,21 +25,39 @@ class Conclusion(enum.Enum):
     UNCONFIRMED = "unconfirmed"  # one finds it, and the other gave no interval
     NOT_ESTABLISHED = "not_established"
     UNTESTED = "untested"
+    SURVIVORS = "survivors"  # of a search: some parcels survive correction
+    NO_SURVIVORS = "no_survivors"
 
 
 def side(lower: float, upper: float) -> int:
-    """Give 1 for an interval above zero, −1 for one below, and 0 otherwise."""
-    return int(lower > 0) - int(upper < 0) if math.isfinite(lower) and math.isfinite(upper) else 0
+    """Give 1 for a bounded interval above zero, −1 for one below, and 0 otherwise."""
+    if not (math.isfinite(lower) and math.isfinite(upper)):
+        return 0
+    if lower > 0:
+        return 1
+    if upper < 0:
+        return -1
+    return 0
 
 
 @dataclass(frozen=True)
-class Judgement:
-    """A conclusion about AB, and all that its wording needs.
+class Verdict:
+    """What the methods' intervals of AB say together, and what that rests on.
 
-    ``intervals`` are those of AB, by each method that was run. ``correlation`` is the path
-    correlation that was assumed, or measured in ``controls``, ``explaining`` the one that makes B
-    zero, and ``undoing`` the nearest at which AB's interval reaches zero. ``delta`` is δ if it was
-    fixed. ``doubts`` are the gravest warnings.
+    Attributes
+    ----------
+    intervals
+        Those of AB, by each method that was run.
+    correlation
+        The path correlation that was assumed, or measured in ``controls``.
+    explaining
+        The path correlation that makes B zero.
+    undoing
+        The nearest path correlation at which AB's interval reaches zero.
+    delta
+        δ, if it was fixed.
+    doubts
+        The codes of the warnings that can change the conclusion.
     """
 
     intervals: Mapping[str, tuple[float, float]]
@@ -59,124 +76,86 @@ class Judgement:
         controls: Sequence[str] = (),
         delta: float | None = None,
         curve: pd.DataFrame | None = None,
-    ) -> "Judgement":
+    ) -> Verdict:
         """Judge a group's ``estimates`` table, with its ``correlation`` table as ``curve``."""
-
-        def rows(parameter: str) -> dict[str, list[float]]:
-            found = estimates[estimates["parameter"] == parameter]
-            numbers = found[["estimate", "ci_lower", "ci_upper"]].to_numpy(float).tolist()
-            return dict(zip(found["method"], numbers, strict=True))
-
-        assumed, explaining = (
-            next(iter(rows(name).values()), [math.nan] * 3)
-            for name in ("path_correlation", "explaining_correlation")
-        )
-        intervals = {method: (lower, upper) for method, (_, lower, upper) in rows("AB").items()}
-        causes = dict.fromkeys(cause.code for cause, *_ in by_cause(findings))
-        doubts = [code for code in causes if stakes(code) is Stakes.CONCLUSION]
-        zeros = []
-        if curve is not None:
-            indirect = curve[curve["parameter"] == "AB"]
-            grid, *ends = indirect[["path_correlation", "ci_lower", "ci_upper"]].to_numpy(float).T
-            zeros = [zero for end in ends for zero in zero_crossings(grid, end)]
-        # Beyond the curve, where B's interval reaches zero is near enough.
-        undoing = min(zeros or explaining[1:], key=lambda zero: abs(zero - assumed[0]))
-        return cls(intervals, assumed[0], explaining[0], undoing, controls, delta, doubts)
+        intervals = {}
+        for row in estimates[estimates["parameter"] == "AB"].to_dict("records"):
+            intervals[row["method"]] = (float(row["ci_lower"]), float(row["ci_upper"]))
+        assumed, _, _ = _estimate_and_interval(estimates, "path_correlation")
+        explaining, lowest, highest = _estimate_and_interval(estimates, "explaining_correlation")
+        undoing = [] if curve is None else _where_interval_reaches_zero(curve)
+        if not undoing:  # beyond the curve, where B's interval reaches zero is near enough
+            undoing = [lowest, highest]
+        nearest = min(undoing, key=lambda correlation: abs(correlation - assumed))
+        return cls(intervals, assumed, explaining, nearest, controls, delta, doubts_in(findings))
 
     @property
     def direction(self) -> int:
-        """The sign of the mediation that is claimed, or 0."""
-        found = Verdict.of(*(self.intervals.get(name, (math.nan, math.nan)) for name in DECIDERS))
-        return {Verdict.POSITIVE: 1, Verdict.NEGATIVE: -1}.get(found, 0)
+        """The sign of the mediation that is claimed, or 0.
+
+        The deciding methods err for different reasons, so all of them must find it.
+
+        >>> Verdict({"bcd": (0.02, 0.09), "slope": (-0.01, 0.12)}).direction
+        0
+        """
+        if self.silent:
+            return 0
+        sides = {side(*self.intervals[name]) for name in DECIDERS}
+        return sides.pop() if len(sides) == 1 else 0
 
     @property
     def conclusion(self) -> Conclusion:
-        """The kind of verdict."""
-        sides = [side(*self.intervals[name]) for name in self._heard]
+        """The verdict in one word."""
         if self.direction:
             return Conclusion.SUPPORTED if self.controls else Conclusion.CONDITIONAL
-        if self._unbounded:
+        if not self.heard:
+            return Conclusion.UNTESTED
+        if self.unbounded:
             return Conclusion.CANNOT_TELL
-        if not any(sides):
-            return Conclusion.NOT_ESTABLISHED if sides else Conclusion.UNTESTED
-        return Conclusion.UNCONFIRMED if self._silent else Conclusion.DISAGREE
+        if not any(side(*self.intervals[name]) for name in self.heard):
+            return Conclusion.NOT_ESTABLISHED
+        return Conclusion.UNCONFIRMED if self.silent else Conclusion.DISAGREE
 
     @property
-    def _heard(self) -> list[str]:
+    def heard(self) -> list[str]:
         """The deciding methods that have an interval, or else the first other that has one."""
         able = [name for name in by_rank(self.intervals) if not math.isnan(self.intervals[name][0])]
-        return [name for name in DECIDERS if name in able] or able[:1]
+        deciding = [name for name in DECIDERS if name in able]
+        return deciding or able[:1]
 
     @property
-    def _silent(self) -> list[str]:
-        return [name for name in DECIDERS if name not in self._heard]
+    def silent(self) -> list[str]:
+        """The deciding methods that were not run, or have no interval."""
+        return [name for name in DECIDERS if name not in self.heard]
 
     @property
-    def _unbounded(self) -> list[str]:
-        return [name for name in self._heard if any(map(math.isinf, self.intervals[name]))]
-
-    def words(self, treatment: str, mediator: str, outcome: str) -> str:
-        """Say it, in sentences that claim no more than the intervals do."""
-        effect = f"indirect effect of {treatment} on {outcome} through {mediator}"
-        if self.conclusion is Conclusion.UNTESTED:
-            return f"The {effect} has no interval, so it has not been tested."
-        if self.direction:
-            sentences = self._claim(f"{_SIGNS[self.direction]} {effect}")
-        else:
-            sentences = [f"The data do not establish an {effect}: {self.reason(mediator)}."]
-        fixed = [name for name in self._heard if METHODS[name].seeks_delta]
-        if self.delta is not None and fixed:
-            sentences.append(f"δ was assumed to be {_shown(self.delta, 'g')} for {fixed[0]}.")
-        return " ".join([*sentences, *self.doubt_sentences()])
-
-    def doubt_sentences(self) -> list[str]:
-        """Name the warnings that weigh against a claim, if one is made."""
-        if not (self.direction and self.doubts):
-            return []
-        summaries = "; ".join(CODES[code].summary for code in self.doubts)
-        return [f"Warnings put the result in doubt: {summaries}."]
-
-    def _claim(self, effect: str) -> list[str]:
-        both = f"{' and '.join(DECIDERS)} both find"
-        if self.controls:
-            opening = (
-                f"{both} {effect}"
-                if self.doubts or self.delta is not None
-                else f"The data support {effect}: {both} it"
-            )
-            return [
-                f"{opening}, allowing for the correlation of {_shown(self.correlation)} between "
-                f"activations that was measured in {', '.join(self.controls)}."
-            ]
-        assumed = f"correlate at {_shown(self.correlation, 'g')}" if self.correlation else ""
-        return [
-            f"{both} {effect}.",
-            "That is conditional: it holds only if, mediation aside, the two regions’ activations "
-            f"{assumed or 'are uncorrelated'} between participants.",
-            f"A correlation of {_shown(self.undoing)} would undo the claim, and one of "
-            f"{_shown(self.explaining)} would explain the whole effect.",
-        ]
-
-    def reason(self, mediator: str) -> str:
-        """Say why nothing is claimed, in a clause."""
-
-        def says(name: str) -> str:
-            if name in self._unbounded:
-                why = f"{mediator} differs too little between participants, or they are too few"
-                return f"{name} cannot tell ({why})"
-            if name not in self._heard:
-                return f"{name} {'has no interval' if name in self.intervals else 'was not run'}"
-            sign = side(*self.intervals[name])
-            return f"{name} finds {_SIGNS[sign]} one" if sign else f"{name} does not exclude zero"
-
-        clauses = [says(name) for name in (*self._heard, *self._silent)]
-        if self.conclusion is Conclusion.NOT_ESTABLISHED:
-            neither = f"neither {' nor '.join(DECIDERS)} excludes zero"
-            return ", and ".join(clauses) if self._silent else neither
-        opening = "the methods disagree, as " * (self.conclusion is Conclusion.DISAGREE)
-        link = "but" if opening or side(*self.intervals[self._heard[0]]) else "and"
-        return f"{opening}{clauses[0]}, {link} {' and '.join(clauses[1:])}"
+    def unbounded(self) -> list[str]:
+        """The methods that were heard, and cannot tell."""
+        return [name for name in self.heard if any(map(math.isinf, self.intervals[name]))]
 
 
-def _shown(value: float, form: str = ".2f") -> str:
-    return f"{value:z{form}}".replace("-", "−")
+def doubts_in(findings: Iterable[Finding]) -> list[str]:
+    """Give the codes of the warnings that can change a conclusion, without their symptoms."""
+    codes = []
+    for cause, *_ in by_cause(findings):
+        if stakes(cause.code) is Stakes.CONCLUSION and cause.code not in codes:
+            codes.append(cause.code)
+    return codes
+
+
+def _estimate_and_interval(estimates: pd.DataFrame, parameter: str) -> tuple[float, float, float]:
+    """Read a parameter that at most one method has."""
+    rows = estimates[estimates["parameter"] == parameter]
+    if rows.empty:
+        return math.nan, math.nan, math.nan
+    row = rows.iloc[0]
+    return float(row["estimate"]), float(row["ci_lower"]), float(row["ci_upper"])
+
+
+def _where_interval_reaches_zero(curve: pd.DataFrame) -> list[float]:
+    indirect = curve[curve["parameter"] == "AB"]
+    grid = indirect["path_correlation"].to_numpy(float)
+    crossings: list[float] = []
+    for end in ("ci_lower", "ci_upper"):
+        crossings += zero_crossings(grid, indirect[end].to_numpy(float))
+    return crossings

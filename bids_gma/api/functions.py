@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from bids_gma.analysis.fit import Choices, Group, GroupFit, fit_methods
+from bids_gma.analysis.fit import Choices, GroupFit, GroupSeries, fit_methods
+from bids_gma.analysis.preparation import preparation_findings
 from bids_gma.api.display import FrozenMap
 from bids_gma.api.results import BootstrapResult, SingleLevelResult, TwoLevelResult
-from bids_gma.api.series import as_runs, read_participants, unprepared
+from bids_gma.api.series import as_runs, read_participants
 from bids_gma.errors import UsageError
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.fit import FitCode
@@ -88,7 +89,7 @@ def fit_single_level(
         lags=lags,
         first_level=first_level,
         _runs=runs,
-        _announced=announced(unprepared({"": runs})),
+        _announced=announced(preparation_findings({"": runs})),
         n_rows=int(reduced.n[0]),
         stationary=bool(companion_radius(own_var(reduced))[0] < 1),
     )
@@ -314,13 +315,13 @@ def _fit(
 
         design = as_covariates(covariates, list(runs))
     unused = copy.deepcopy(choices)  # its generator will give the result the same resamples
-    fit = replace(fit_methods(Group(runs, design), choices), choices=unused)
+    fit = replace(fit_methods(GroupSeries(runs, design), choices), choices=unused)
     findings += [
         FitCode.CONTROL_NOT_USED(f"The control {name} is not used: {control.unusable.value}.")
         for name, control in (fit.slope.controls.items() if fit.slope else ())
         if control.unusable
     ]
-    return fit, [*findings, *unprepared(runs)]
+    return fit, [*findings, *preparation_findings(runs)]
 
 
 def _description(fit: GroupFit) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bids_gma.analysis.preparation import preparation_findings
 from bids_gma.analysis.search import SearchChoices, first_levels, search_group
 from bids_gma.api.display import Shown, Summary
 from bids_gma.api.functions import announced, as_seed
@@ -18,7 +19,6 @@ from bids_gma.api.series import (
     retained_rows,
     split_participants,
     split_runs,
-    unprepared,
 )
 from bids_gma.errors import DataError, UsageError
 from bids_gma.findings.finding import first_few
@@ -160,7 +160,7 @@ def search_mediators(
     if not fits:
         raise DataError("There are no participants.")
     fit = search_group(list(zip(regions, fits, strict=True)), Covariates.of(len(fits)), choices)
-    findings = announced([*unprepared(samples), *fit.findings])
+    findings = announced([*preparation_findings(samples), *fit.findings])
     return SearchResult(
         outcome=str(outcome),
         n_participants=fit.n_participants,

@@ -15,8 +15,8 @@ import numpy as np
 from bids_gma.errors import DataError
 from bids_gma.findings.arguments import ArgumentCode
 from bids_gma.findings.finding import Finding, first_few
+from bids_gma.findings.fit import FitCode
 from bids_gma.model.algebra import Flags, Floats, Indices
-from bids_gma.model.diagnostics.unprepared import have_baseline, recur
 from bids_gma.model.first_level.gram import Run
 
 ID = "participant_id"
@@ -179,37 +179,12 @@ def read_participants(
         )
     if twice := [name for name, count in claimed.items() if count > 1]:
         findings.append(
-            ArgumentCode.REPEATED_SERIES(
+            FitCode.REPEATED_SERIES(
                 f"Several tables have the {ID} {first_few(twice, 5)}, and each counts as another "
                 "participant. Join them with pandas.concat, or list each participant's runs."
             )
         )
     return runs, findings
-
-
-def unprepared(participants: Mapping[str, Sequence[Run]]) -> Iterator[Finding]:
-    """Warn of series that can be fitted, but not rightly."""
-    runs = [(name, run) for name, each in participants.items() for run in each]
-    runs = [(name, run) for name, run in runs if run.retained.any()]
-    values = np.concatenate([run.values[run.retained] for _, run in runs])
-    sizes = np.array([np.count_nonzero(run.retained) for _, run in runs])
-
-    def whose(marked: Iterable[bool]) -> str:
-        names = list({name: None for (name, _), holds in zip(runs, marked, strict=True) if holds})
-        return f" of participant(s) {first_few(names, 5)}" if len(participants) > 1 else ""
-
-    if (marked := have_baseline(values, sizes)).any():
-        yield ArgumentCode.MEANS_NOT_ZERO(
-            f"The means are far from zero in the series{whose(marked)}. The model has no "
-            "intercept, so a baseline can change every estimate, even in sign. Subtract each "
-            "run's mean from the treatment, the mediator and the outcome alike."
-        )
-    if (marked := recur(values[:, 1:], sizes)).any():
-        yield ArgumentCode.REPEATED_SERIES(
-            f"The same values recur in the series{whose(marked)}, as when the files of several "
-            "analyses are pooled. Duplicates count as more data, so the result is not to be "
-            "trusted. load_analysis reads one analysis."
-        )
 
 
 def _is_table(value: object) -> bool:

@@ -49,7 +49,7 @@ def write_comparison(
         group_notes(*side, provenance) for side in zip(sides, result.sides, strict=True)
     ]
     sources = [source for notes in each for source in notes["Sources"]]
-    judgement, findings = result.judgement, by_stakes(result.findings)
+    findings = by_stakes(result.findings)
     shared = {
         **{key: each[0][key] for key in (*_OF_BOTH, "ResampledWithin")},
         **{
@@ -59,8 +59,8 @@ def write_comparison(
         "Participants": result.sides[0].participant_ids,
         "SharedDelta": result.sharing_delta,
         "Verdict": verdict,
-        "Conclusion": judgement.conclusion.value,
-        "Direction": {1: "positive", -1: "negative"}.get(judgement.direction),
+        "Conclusion": result.verdict.conclusion.value,
+        "Direction": {1: "positive", -1: "negative"}.get(result.verdict.direction),
         **warning_keys(findings),
         **left_out_keys(result.left_out),
         "Sources": sources,

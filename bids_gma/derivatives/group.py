@@ -164,10 +164,14 @@ def _changes(notes: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
 
 
 def write_group(
-    paths: AnalysisPaths, result: GroupResult, provenance: GroupProvenance, summary: str
+    paths: AnalysisPaths,
+    result: GroupResult,
+    provenance: GroupProvenance,
+    verdict: str,
+    summary: str,
 ) -> None:
     """Replace an analysis's tables."""
-    shared, tables = group_notes(paths, result, provenance), {}
+    shared, tables = group_notes(paths, result, provenance) | {"Verdict": verdict}, {}
     for name in _TABLES:
         table, notes = getattr(result.tables, name), dict(shared)
         if "parameter" in table:
@@ -252,15 +256,14 @@ def group_notes(
     paths: AnalysisPaths, result: GroupResult, provenance: GroupProvenance
 ) -> dict[str, object]:
     """Give what every sidecar of an analysis says."""
-    judgement = result.judgement
+    verdict = result.verdict
     robustness, drawn = result.robustness, result.inference.n_bootstrap
     return {
         **sample_notes(paths, result, provenance),
         "LeadMethod": result.lead_method,
         "RepetitionTime": result.repetition_time,
-        "Verdict": result.headline,
-        "Conclusion": judgement.conclusion.value,
-        "Direction": {1: "positive", -1: "negative"}.get(judgement.direction),
+        "Conclusion": verdict.conclusion.value,
+        "Direction": {1: "positive", -1: "negative"}.get(verdict.direction),
         "OmegaCaveat": result.omega_caveat,
         "Resamples": {
             method: {"Drawn": drawn, "Failed": n.n_failed, "OnBoundary": n.n_on_boundary}

@@ -8,6 +8,8 @@ class FitCode(Code):
     """The codes, each with its stakes and its summary."""
 
     STANDARDISED_SERIES = Stakes.CONCLUSION, "the series look z-scored"
+    MEANS_NOT_ZERO = Stakes.CONCLUSION, "series with a baseline, which the model lacks"
+    REPEATED_SERIES = Stakes.CONCLUSION, "the same series or participant given more than once"
     DELTA_ASSUMPTION = Stakes.CONCLUSION, "the assumption behind δ looks broken"
     GROUP_MISTIMED = Stakes.CONCLUSION, "the group's events fit clearly better at another time"
     FEW_PARTICIPANTS = Stakes.CONCLUSION, "too few participants"
@@ -25,7 +27,7 @@ class FitCode(Code):
     FAILED_RESAMPLES = Stakes.NUMBERS, "some resamples could not be fitted"
     ZERO_VARIANCE = Stakes.NOTE, "a path's variance is estimated as zero"
     COMPARATOR_ON_BOUNDARY = Stakes.NOTE, "a comparator's δ is on the edge of its range"
-    INFLUENTIAL_PARTICIPANTS = Stakes.CONCLUSION, "single participants change the answer"
+    INFLUENTIAL_PARTICIPANTS = Stakes.CONCLUSION, "the estimates rest on single participants"
     CONTROL_NOT_USED = Stakes.NUMBERS, "a control region could not be used"
     PAIRS_DIFFER = Stakes.NUMBERS, "a task's pairs were analysed with different settings"
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from bids_gma.analysis.comparison import ComparisonTables
-from bids_gma.analysis.verdict import Judgement
+from bids_gma.analysis.comparison import ComparisonTables, difference_verdict
+from bids_gma.analysis.verdict import Verdict
 from bids_gma.findings.catalogue import by_cause
 from bids_gma.findings.finding import Finding
 from bids_gma.inputs.bids.study import LeftOut
@@ -32,9 +32,7 @@ class ComparisonResult:
         return by_cause(self.findings)
 
     @property
-    def judgement(self) -> Judgement:
-        """What may be claimed of the difference in AB. Controls count if both sides have some."""
-        first, second = (side.judgement.controls for side in self.sides)
-        controls = list(dict.fromkeys([*first, *second])) if first and second else []
-        delta = self.sides[0].inference.delta
-        return Judgement.of(self.tables.comparison, self.findings, controls, delta)
+    def verdict(self) -> Verdict:
+        """What may be claimed of the difference in AB."""
+        first, second = self.sides
+        return difference_verdict(self.tables, self.findings, first.verdict, second.verdict)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from bids_gma.analysis.tables import GroupTables, Robustness
-from bids_gma.analysis.verdict import Judgement
+from bids_gma.analysis.verdict import Verdict
 from bids_gma.findings.catalogue import by_cause
 from bids_gma.findings.finding import Finding
 from bids_gma.inputs.bids.study import LeftOut
@@ -125,14 +125,6 @@ class GroupResult:
         return by_cause(self.findings)
 
     @property
-    def judgement(self) -> Judgement:
+    def verdict(self) -> Verdict:
         """What may be claimed."""
-        tables, delta = self.tables, self.inference.delta
-        used = tables.controls.query("used == 1")["control"].tolist()
-        return Judgement.of(tables.estimates, self.findings, used, delta, tables.correlation)
-
-    @property
-    def headline(self) -> str:
-        """The verdict, in the words that every output uses."""
-        regions, treatment = self.analysis.regions, self.analysis.design.label
-        return self.judgement.words(treatment, regions.mediator.name, regions.outcome.name)
+        return self.tables.verdict(self.findings, self.inference.delta)

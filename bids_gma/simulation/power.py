@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bids_gma.analysis.fit import Choices, Group, fit_methods
+from bids_gma.analysis.fit import Choices, GroupSeries, fit_methods
 from bids_gma.api.series import as_participants
 from bids_gma.model.inference.bootstrap import Bootstrap
 from bids_gma.simulation.populations import Population
@@ -31,5 +31,7 @@ def simulate_trial(plan: Scenario, trial: tuple[int, int]) -> tuple[float, float
     # slope's intervals are formulas, so it needs no resamples.
     n_resamples = 0 if plan.method == "slope" else plan.n_resamples
     choices = Choices([plan.method], plan.lags, bootstrap=Bootstrap(n_resamples, seed=rng))
-    found = fit_methods(Group(as_participants(tables, controls)), choices).methods[plan.method]
+    found = fit_methods(GroupSeries(as_participants(tables, controls)), choices).methods[
+        plan.method
+    ]
     return found["delta"], found.uncertainty["AB"].lower, found.uncertainty["AB"].upper

@@ -9,7 +9,7 @@ import pytest
 
 from bids_gma import fit_two_level
 from bids_gma.analysis.checks import group_findings
-from bids_gma.analysis.fit import Choices, Group, fit_group
+from bids_gma.analysis.fit import Choices, GroupSeries, fit_group
 from bids_gma.analysis.tables import group_tables
 from bids_gma.api.series import as_participants
 from bids_gma.errors import UsageError
@@ -25,7 +25,7 @@ SERIES = replace(fmri_study(delta=0.3), sigma_spread=(0.2, 0.2)).draw(0, 30, 184
 
 
 def findings(series=SERIES, covariates=None, **choices):
-    group = Group(as_participants(series), covariates)
+    group = GroupSeries(as_participants(series), covariates)
     fit = fit_group(group, Choices(**{"methods": ["bcd"], "deltas": [0.0], **choices}))
     return {each.code: each.message for each in group_findings(fit, group_tables(fit))}
 
@@ -55,7 +55,7 @@ def diverged(step, *arguments):
 def test_a_terms_name_may_look_like_another_parameter():
     design = Covariates.of(30, {"lambda_A:x[1]": np.arange(30.0)})
     fit = fit_group(
-        Group(as_participants(SERIES), design), Choices(["kkb"], bootstrap=Bootstrap(20))
+        GroupSeries(as_participants(SERIES), design), Choices(["kkb"], bootstrap=Bootstrap(20))
     )
     assert 0 < fit.methods["kkb"].uncertainty[Effect("AB", Term("lambda_A:x[1]"))].p_value <= 1
 
@@ -69,7 +69,7 @@ def test_an_unknown_name_is_refused(choices):
 def spiked(count):
     series = DEMO_STUDY.draw(0, count, 184)
     series[7, 90, 1] += 100  # in percent: one volume doubled
-    return series, fit_group(Group(as_participants(series)), Choices(["bcd"], deltas=[0.0]))
+    return series, fit_group(GroupSeries(as_participants(series)), Choices(["bcd"], deltas=[0.0]))
 
 
 def test_whoever_moves_the_answer_is_named():
@@ -78,7 +78,9 @@ def test_whoever_moves_the_answer_is_named():
     people = group_tables(fit).participants
     assert list(people.query("influential == 1").participant_id) == ["7"]
     assert people.outlier[7] == 1
-    assert findings(series)["influential_participants"].startswith("Without 7 the answer changes")
+    message = findings(series)["influential_participants"]
+    assert "Without 7 " in message
+    assert "answer" not in message  # the verdict is the same without them
 
 
 @pytest.mark.parametrize("count", [20, 230])
@@ -100,7 +102,7 @@ def test_a_silent_control_is_named_and_changes_nothing():
             for k, each in enumerate(series)
             for of in [{"V1": each[:, 3], "CSF": noise[k], "near": each[:, 1] + noise[k] / 9}]
         }
-        fit = fit_group(Group(runs, refused=refused), Choices(["slope"]))
+        fit = fit_group(GroupSeries(runs, refused=refused), Choices(["slope"]))
         return group_tables(fit), {
             x.code: x.message for x in group_findings(fit, group_tables(fit))
         }
@@ -114,7 +116,9 @@ def test_a_silent_control_is_named_and_changes_nothing():
 
 def test_the_curve_holds_the_fit_at_each_correlation():
     series = DEMO_STUDY.draw(0, 30, 184)
-    curve = group_tables(fit_group(Group(as_participants(series)), Choices(["slope"]))).correlation
+    curve = group_tables(
+        fit_group(GroupSeries(as_participants(series)), Choices(["slope"]))
+    ).correlation
     row = curve.query("path_correlation == 0.3 and parameter == 'AB'").iloc[0]
     expected = fit_two_level(series, method="slope", path_correlation=0.3)
     assert (row.estimate, row.ci_lower, row.ci_upper) == pytest.approx(

@@ -4,9 +4,10 @@ import math
 import pandas as pd
 import pytest
 
-from bids_gma.analysis.verdict import Judgement
+from bids_gma.analysis.verdict import Verdict
 from bids_gma.findings.catalogue import by_cause
 from bids_gma.findings.fit import FitCode
+from bids_gma.reports.text.claim import pair_claim
 
 ABOVE, BELOW, ACROSS, TOUCHING = (0.1, 0.3), (-0.3, -1e-9), (-0.1, 0.3), (0.0, 0.3)
 OPEN, NONE = (-math.inf, math.inf), (math.nan, math.nan)
@@ -21,8 +22,8 @@ def judge(findings=(), controls=(), delta=None, assumed=0.0, **intervals):
         rows += [("slope", "path_correlation", assumed, *NONE)]
         rows += [("slope", "explaining_correlation", 0.75, 0.62, 0.84)]
     table = pd.DataFrame(rows, columns=["method", "parameter", "estimate", "ci_lower", "ci_upper"])
-    found = Judgement.of(table, findings, controls, delta, CURVE)
-    return found.conclusion.value, found.words("stop", "preSMA", "M1")
+    found = Verdict.of(table, findings, controls, delta, CURVE)
+    return found.conclusion.value, pair_claim(found, "stop", "preSMA", "M1")
 
 
 @pytest.mark.parametrize(

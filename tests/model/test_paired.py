@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.compare import CELLS, Cell, one_study
 from bids_gma.analysis.comparison import fit_sides
-from bids_gma.analysis.fit import Choices, Group, fit_methods
+from bids_gma.analysis.fit import Choices, GroupSeries, fit_methods
 from bids_gma.api.series import as_participants
 from bids_gma.methods import METHODS
 from bids_gma.model.group.covariates import Covariates
@@ -19,13 +19,13 @@ SERIES, _ = CELL.draw(np.random.default_rng(0))
 
 
 def compare(series, methods, same_regions=True, covariates=None, **choices):
-    first, second = (Group(as_participants(each), covariates) for each in series)
+    first, second = (GroupSeries(as_participants(each), covariates) for each in series)
     return fit_sides(first, second, Choices(methods, **choices), same_regions=same_regions)
 
 
 def test_with_other_regions_a_difference_is_that_of_the_two_own_fits():
     choices = Choices(list(METHODS))
-    first, second = (fit_methods(Group(as_participants(each)), choices) for each in SERIES)
+    first, second = (fit_methods(GroupSeries(as_participants(each)), choices) for each in SERIES)
     fit = compare(SERIES, list(METHODS), same_regions=False)
     assert fit.sharing_delta == ()
     for name, found in fit.difference.methods.items():

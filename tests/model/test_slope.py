@@ -6,14 +6,13 @@ import pytest
 from scipy import stats
 
 from bids_gma import bootstrap_two_level, fit_single_level, fit_two_level
-from bids_gma.analysis.fit import Group
+from bids_gma.analysis.fit import GroupSeries
 from bids_gma.api.series import as_participants
 from bids_gma.errors import DataError, UsageError
 from bids_gma.methods import METHODS
 from bids_gma.model.group.activations import Activations
 from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.group.slope import Unusable
-from bids_gma.model.inference.verdict import Verdict
 from bids_gma.model.parameters import Assumptions
 from bids_gma.simulation.populations import fmri_study
 
@@ -28,7 +27,7 @@ def slope(participants, **options):
 
 def estimator(participants, covariates=None, controls=(), **assumed):
     runs = as_participants(participants, controls)
-    sample = Group(runs, Covariates.of(len(runs), covariates)).sample(2, "gls")
+    sample = GroupSeries(runs, Covariates.of(len(runs), covariates)).sample(2, "gls")
     return METHODS["slope"].on(sample, Assumptions(**assumed))
 
 
@@ -203,20 +202,3 @@ def test_covariates_effects_and_each_groups_own_ab_are_recovered():
 def test_wrong_options_are_refused(participants, options, error, words):
     with pytest.raises(error, match=words):
         fit_two_level(participants, **options)
-
-
-@pytest.mark.parametrize(
-    ("bcd", "by_slope", "verdict"),
-    [
-        ((1, 2), (1, 3), Verdict.POSITIVE),
-        ((-2, -1), (-3, -1), Verdict.NEGATIVE),
-        ((1, 2), (-1, 3), Verdict.DISAGREE),
-        ((-1, 2), (1, 3), Verdict.DISAGREE),
-        ((1, 2), (-3, -1), Verdict.DISAGREE),
-        ((-1, 2), (0, 3), Verdict.NO_EVIDENCE),
-        ((1, 2), UNBOUNDED, Verdict.CANNOT_TELL),
-        ((np.nan, np.nan), (1, 3), Verdict.CANNOT_TELL),
-    ],
-)
-def test_the_verdict_needs_both_methods(bcd, by_slope, verdict):
-    assert Verdict.of(bcd, by_slope) is verdict

@@ -106,7 +106,7 @@ class GroupView:
         table, everyone = self.participants, len(self.result.participant_ids)
         marked: dict[str, Iterable[str]] = {
             "outlier": table["participant_id"][table["outlier"] == 1],
-            "changes the answer": table["participant_id"][table["influential"] == 1],
+            "moves the estimates": table["participant_id"][table["influential"] == 1],
             "not stationary": table["participant_id"][table["stationary"] == 0],
         } | {
             _FLAGS.get(code, code.replace("_", " ")): names

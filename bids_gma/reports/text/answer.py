@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from bids_gma.analysis.verdict import Conclusion, side
 from bids_gma.methods import DECIDERS, METHODS
+from bids_gma.records.group import GroupResult
 from bids_gma.reports.pages.group_view import GroupView
+from bids_gma.reports.text.claim import pair_claim
 from bids_gma.reports.text.formats import Estimate, listing, number, setting
 
 _DIRECTION = "The direction from mediator to outcome is assumed, not tested."
@@ -19,6 +21,12 @@ class Answer:
     assumptions: str
 
 
+def headline(result: GroupResult) -> str:
+    """Give the verdict, in the words that every output uses."""
+    regions, treatment = result.analysis.regions, result.analysis.design.label
+    return pair_claim(result.verdict, treatment, regions.mediator.name, regions.outcome.name)
+
+
 def plain_answer(view: GroupView) -> Answer:
     """Put the result into words.
 
@@ -26,7 +34,7 @@ def plain_answer(view: GroupView) -> Answer:
     total of zero, and means nothing when AB and C have opposite signs.
     """
     rests_on = [*_assumptions(view), *correlation_sentences(view), _DIRECTION]
-    return Answer(view.result.headline, " ".join(_effects(view)), " ".join(rests_on))
+    return Answer(headline(view.result), " ".join(_effects(view)), " ".join(rests_on))
 
 
 def _effects(view: GroupView) -> list[str]:
@@ -42,7 +50,7 @@ def _effects(view: GroupView) -> list[str]:
             * (method == lead)
         )
     indirect, direct = view.lead["AB"], view.lead["C"]
-    if view.result.judgement.conclusion is Conclusion.NOT_ESTABLISHED:
+    if view.result.verdict.conclusion is Conclusion.NOT_ESTABLISHED:
         sentences.append("An interval that includes zero does not show that AB is zero.")
     if indirect.excludes_zero and direct.excludes_zero and indirect.estimate * direct.estimate < 0:
         sentences.append("AB and C have opposite signs, so they offset each other in the total.")
@@ -71,7 +79,7 @@ def correlation_sentences(view: GroupView) -> list[str]:
     assumed, explaining = (
         view.estimates[method][name] for name in ("path_correlation", "explaining_correlation")
     )
-    if used := result.judgement.controls:
+    if used := result.verdict.controls:
         sentences = [
             f"{method} allows for a path correlation of {_quote(assumed, view)}, measured in "
             f"{listing(used)}. That is right if the mediator shares in people’s general "

@@ -2,12 +2,13 @@
 
 import re
 
-from bids_gma.analysis.verdict import Conclusion, side
+from bids_gma.analysis.verdict import side
 from bids_gma.methods import DECIDERS, METHODS, by_rank
 from bids_gma.model.diagnostics.measures import stretches
 from bids_gma.model.parameters import Parameter
 from bids_gma.records.comparison import ComparisonResult
 from bids_gma.reports.text.citation import MethodsText, methods_text
+from bids_gma.reports.text.claim import difference_claim
 from bids_gma.reports.text.formats import Estimate, by_parameter, count, listing, number, setting
 
 
@@ -28,47 +29,7 @@ def deciding(result: ComparisonResult) -> list[str]:
 
 def headline(result: ComparisonResult) -> str:
     """Give the verdict on the difference in AB."""
-    judgement, (first, second) = result.judgement, result.names
-    subject = f"difference in the indirect effect between {first} and {second}"
-    if judgement.conclusion is Conclusion.UNTESTED:
-        return f"The {subject} has no interval, so it has not been tested."
-    if judgement.direction:
-        sentences = _claim(result)
-    else:
-        steady = [
-            name
-            for name, each in zip(result.names, result.sides, strict=True)
-            if each.judgement.conclusion is Conclusion.CANNOT_TELL
-        ]
-        reason = judgement.reason(f"the mediator in {listing(steady or ['either'])}")
-        sentences = [f"The data do not establish a {subject}: {reason}."]
-        sentences.append("That does not show that the two are equal.")
-    if judgement.delta is not None and METHODS[deciding(result)[0]].seeks_delta:
-        sentences.append(f"δ was assumed to be {setting(judgement.delta)} on both sides.")
-    return " ".join([*sentences, *judgement.doubt_sentences()])
-
-
-def _claim(result: ComparisonResult) -> list[str]:
-    judgement, (first, second) = result.judgement, result.names
-    found = (
-        f"{listing(DECIDERS)} both find that the indirect effect is "
-        f"{'higher' if judgement.direction > 0 else 'lower'} in {second} than in {first}"
-    )
-    values = [each.judgement.correlation for each in result.sides]
-    at = " and ".join(
-        f"{number(value)} in {name}" for value, name in zip(values, result.names, strict=True)
-    )
-    if judgement.controls:
-        controls = listing(judgement.controls)
-        return [f"{found}, allowing for the correlations measured in {controls} ({at})."]
-    how = f"correlate between participants at {at}"
-    if values[0] == values[1]:
-        how = f"correlate at {setting(values[0])}" if values[0] else "are uncorrelated"
-        how += " between participants on both sides"
-    return [
-        f"{found}, but only on the condition that, mediation aside, the two regions’ activations "
-        f"{how}."
-    ]
+    return difference_claim(result.verdict, [each.verdict for each in result.sides], result.names)
 
 
 def qualifications(result: ComparisonResult) -> list[str]:
@@ -80,7 +41,7 @@ def qualifications(result: ComparisonResult) -> list[str]:
         return signs in ({1}, {-1})
 
     sentences = []
-    if result.judgement.direction and differs("A") and not differs("B"):
+    if result.verdict.direction and differs("A") and not differs("B"):
         sentences.append(
             "A differs, but a difference in B is not established: the mediator may only respond "
             "differently, and pass on the same share."

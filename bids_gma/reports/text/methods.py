@@ -262,7 +262,7 @@ def _correlation(result: GroupResult, works: Bibliography) -> list[str]:
     fit, level = view.estimates[view.by_correlation], 100 * result.inference.confidence_level
     value = fit["path_correlation"].estimate
     source = f"was assumed to be {setting(value)}"
-    if used := result.judgement.controls:
+    if used := result.verdict.controls:
         source = (
             f"was estimated as {number(value)} by putting {listing(f'“{name}”' for name in used)} "
             "in the mediator’s place, as a control"

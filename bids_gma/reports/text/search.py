@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from bids_gma import references
-from bids_gma.findings.catalogue import stakes
-from bids_gma.findings.finding import Stakes, first_few
+from bids_gma.analysis.verdict import doubts_in
+from bids_gma.findings.finding import first_few
 from bids_gma.records.search import GroupSearch
 from bids_gma.references import Bibliography
 from bids_gma.reports.text.citation import MethodsText, model_paragraph
+from bids_gma.reports.text.claim import search_claim
 from bids_gma.reports.text.formats import Estimate, count, listing, number, p_value, setting
 from bids_gma.reports.text.methods import sample_sentences, series_paragraph
 from bids_gma.reports.text.terminal import aligned, estimate_cell, left_out_lines, warning_line
@@ -22,17 +23,9 @@ _MOST_NAMED, _MOST_PRINTED = 5, 10
 
 def headline(result: GroupSearch) -> str:
     """Say what survived."""
-    names, tested = result.survivors["region"].tolist(), result.fit.table["p_value"].count()
-    path = f"from {result.analysis.design.label} to {result.analysis.regions.outcome.name}"
-    if not names:
-        return f"None of {count(tested, 'parcel')} survives correction as a mediator {path}."
-    verb = "survive correction as candidate mediators"
-    verb = verb if names[1:] else "survives correction as a candidate mediator"
-    doubtful = any(stakes(each.code) is Stakes.CONCLUSION for each in result.findings)
-    return (
-        f"{len(names)} of {count(tested, 'parcel')} {verb} {path}: {first_few(names, _MOST_NAMED)}."
-        + " A warning puts this in doubt." * doubtful
-    )
+    analysis = result.analysis
+    doubts = doubts_in(result.findings)
+    return search_claim(result.fit, doubts, analysis.design.label, analysis.regions.outcome.name)
 
 
 def explanation(result: GroupSearch) -> Iterator[str]:

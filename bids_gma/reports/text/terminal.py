@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from bids_gma.analysis.verdict import Judgement
+from bids_gma.analysis.verdict import Verdict
 from bids_gma.findings.catalogue import CODES
 from bids_gma.findings.finding import Finding, first_few
 from bids_gma.inputs.bids.study import LeftOut
@@ -15,7 +15,7 @@ from bids_gma.records.comparison import ComparisonResult
 from bids_gma.records.group import GroupResult
 from bids_gma.reports.pages.group_view import GroupView
 from bids_gma.reports.text import comparison
-from bids_gma.reports.text.answer import correlation_sentences
+from bids_gma.reports.text.answer import correlation_sentences, headline
 from bids_gma.reports.text.formats import Estimate, p_value
 
 _ALPHA = 0.05
@@ -29,7 +29,7 @@ def summary(result: GroupResult) -> str:
         f"{len(result.participant_ids)} participants, {result.model.lags} lags, "
         f"{result.model.first_level} first level",
         "",
-        f"Verdict: {result.headline}",
+        f"Verdict: {headline(result)}",
         "",
         *_estimates(result),
         "",
@@ -64,7 +64,7 @@ def pairs_summary(
         rows.append([row["name"], row["method"], estimate_cell(effect), *tests])
         if row["p_fwe"] < _ALPHA:
             intervals.setdefault(row["name"], {})[row["method"]] = effect.ci_lower, effect.ci_upper
-    passing = [name for name, own in intervals.items() if Judgement(own).direction]
+    passing = [name for name, own in intervals.items() if Verdict(own).direction]
     return "\n".join(
         [
             f"\ntask-{task}: {table['name'].nunique()} analyses, corrected across them",

@@ -1,20 +1,18 @@
 """Tell whether two analyses can be compared, from how they were made."""
 
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from bids_gma.derivatives.provenance import effective_options
 from bids_gma.errors import DataError, UsageError
-from bids_gma.findings.catalogue import CODES
 from bids_gma.findings.comparison import ComparisonCode
 from bids_gma.findings.finding import Finding
-from bids_gma.findings.fit import FitCode
 from bids_gma.inputs.bids.timing import same_repetition_time
 from bids_gma.model.diagnostics.measures import differ
-from bids_gma.records.group import Cohort, GroupResult
+from bids_gma.records.group import Cohort
 from bids_gma.records.participant import Analysis
 from bids_gma.settings.option import options_of
 from bids_gma.settings.sections import Model
@@ -114,16 +112,3 @@ def same_scans(first: Cohort, second: Cohort) -> bool:
     """Tell whether both rest on the same runs."""
     stems = [[run.stem for x in side.participants for run in x.runs] for side in (first, second)]
     return stems[0] == stems[1]
-
-
-def carried(names: Sequence[str], sides: Sequence[GroupResult]) -> Iterator[Finding]:
-    """Give each side's own warnings under its name, and once those that both have."""
-    first, second = (side.findings for side in sides)
-    for name, own, others in zip(names, (first, second), (second, first), strict=True):
-        for finding in own:
-            if CODES.get(finding.code) is FitCode.FLAT_PROFILE:
-                continue  # it is of one side's criterion, and a comparison's is that of both
-            if finding not in others:
-                yield replace(finding, message=f"In {name}: {finding.message}")
-            elif own is first:
-                yield finding

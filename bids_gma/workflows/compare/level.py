@@ -7,7 +7,12 @@ from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
-from bids_gma.analysis.comparison import comparison_findings, comparison_tables, fit_comparison
+from bids_gma.analysis.comparison import (
+    comparison_findings,
+    comparison_tables,
+    fit_comparison,
+    side_findings,
+)
 from bids_gma.derivatives.comparison import TABLES, ComparisonPaths, write_comparison
 from bids_gma.derivatives.dataset import check_writable, write_citation
 from bids_gma.derivatives.group import GroupProvenance, remove_leftovers, stored_summary
@@ -17,7 +22,7 @@ from bids_gma.reports.text.citation import citation_files_of
 from bids_gma.reports.text.comparison import comparison_methods, headline
 from bids_gma.reports.text.terminal import comparison_summary
 from bids_gma.settings.sections import GroupSettings
-from bids_gma.workflows.compare.checks import carried, same_regions, same_scans, unlike
+from bids_gma.workflows.compare.checks import same_regions, same_scans, unlike
 from bids_gma.workflows.compare.sides import Side, gather_sides
 from bids_gma.workflows.group.fit import choices_of, collect, group_of, runner
 from bids_gma.workflows.group.level import warn_of_unapplied, write_report
@@ -75,7 +80,11 @@ def _compare(
         sharing_delta=fit.sharing_delta,
         same_regions=alike,
         same_scans=same_scans(first, second),
-        findings=(*unlike(first, second), *comparison_findings(fit), *carried(names, results)),
+        findings=(
+            *unlike(first, second),
+            *comparison_findings(fit),
+            *side_findings(names, results[0].findings, results[1].findings),
+        ),
         left_out=left_out,
     )
 

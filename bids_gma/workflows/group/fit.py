@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from bids_gma.analysis.checks import group_findings
-from bids_gma.analysis.fit import Choices, Group, GroupFit, fit_group
+from bids_gma.analysis.fit import Choices, GroupFit, GroupSeries, fit_group
 from bids_gma.analysis.tables import group_tables, robustness
 from bids_gma.analysis.timing import group_timing
 from bids_gma.findings.cohort import CohortCode
@@ -28,10 +28,10 @@ def analyse(cohort: Cohort, settings: GroupSettings) -> GroupResult:
     return collect(cohort, settings, fit)
 
 
-def group_of(cohort: Cohort) -> Group:
+def group_of(cohort: Cohort) -> GroupSeries:
     """Give the analysis its data."""
     runs = dict(zip(cohort.ids, cohort.series, strict=True))
-    return Group(runs, cohort.covariates, refused_controls(cohort.participants))
+    return GroupSeries(runs, cohort.covariates, refused_controls(cohort.participants))
 
 
 def choices_of(cohort: Cohort, settings: GroupSettings) -> Choices:

@@ -23,6 +23,7 @@ from bids_gma.findings.cohort import CohortCode
 from bids_gma.findings.series import SeriesCode
 from bids_gma.records.group import Cohort, GroupResult
 from bids_gma.records.search import GroupSearch
+from bids_gma.reports.text.answer import headline
 from bids_gma.reports.text.citation import citation_files, citation_files_of
 from bids_gma.reports.text.search import search_methods, search_summary
 from bids_gma.reports.text.terminal import summary
@@ -71,7 +72,7 @@ def _run_analysis(paths: AnalysisPaths, labels: Sequence[str], settings: GroupSe
         text = summary(result)
         if paths.group_report.exists() and not settings.execution.reports:
             logger.info("Removing the report and figures of the results that are replaced.")
-        write_group(paths, result, provenance, text)
+        write_group(paths, result, provenance, headline(result), text)
         write_citation(paths, citation_files(result.analysis, result))
         if settings.execution.reports:
             write_report(paths, lambda: _page(result, links))

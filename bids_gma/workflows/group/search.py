@@ -8,7 +8,7 @@ from functools import partial
 
 import pandas as pd
 
-from bids_gma.analysis.checks import standardised
+from bids_gma.analysis.preparation import preparation_findings
 from bids_gma.analysis.search import SearchChoices, first_levels, search_group
 from bids_gma.analysis.timing import group_timing
 from bids_gma.derivatives.participant import read_participant
@@ -83,7 +83,7 @@ def search(
     findings = (
         *fit.findings,
         *_neighbours(fit.table[fit.table["region"].isin(passing)]),
-        *standardised([run for runs in cohort.series for run in runs]),
+        *preparation_findings(dict(zip(cohort.ids, cohort.series, strict=True))),
         *group_timing([each.task_fit for each in cohort.participants if each.task_fit]),
         *cohort_findings(cohort, times),
         *geometry.findings,
