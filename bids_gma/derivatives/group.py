@@ -52,7 +52,7 @@ _COLUMNS = {
     "outlier": "1 if the participant's own A, B or C lies far from the others', else 0.",
     **{name: f"{meaning[0].upper()}{meaning[1:]}." for name, meaning in MEASURES.items()},
     "warnings": "The codes of the warnings about the participant's inputs and series.",
-    "influential": "1 if leaving the participant out changes the group's answer, else 0.",
+    "influential": "1 if the estimates move clearly, or a claim may fall, without them; else 0.",
     "control": "The control region.",
     "used": "1 if the control measured the path correlation, else 0.",
     "reason": "Why the control was not used.",
