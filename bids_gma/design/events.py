@@ -11,6 +11,7 @@ import pandas as pd
 from bids_gma.errors import DataError, MissingInputError
 from bids_gma.findings.events import EventCode
 from bids_gma.findings.finding import Finding
+from bids_gma.inputs.bids.inheritance import check_hidden_events
 from bids_gma.inputs.bids.study import RunFiles
 from bids_gma.inputs.tables.cells import find_column, read_table, to_numbers
 from bids_gma.model.algebra import Flags, Floats
@@ -141,4 +142,5 @@ def events_file(run: RunFiles) -> Path:
         )
     if len(run.events) > 1:
         raise DataError(f"{run.events[0]} and {run.events[1]} both apply to it. Remove one.")
+    check_hidden_events(run)
     return run.events[0]

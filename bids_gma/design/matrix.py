@@ -9,7 +9,8 @@ from bids_gma.design.task import read_task
 from bids_gma.findings.finding import Finding
 from bids_gma.inputs.bids.study import RunFiles
 from bids_gma.inputs.bids.timing import Timing
-from bids_gma.inputs.upstream.confounds import AROMA_STEPS, read_confounds
+from bids_gma.inputs.upstream.confounds import read_confounds
+from bids_gma.inputs.upstream.denoisers import denoiser_steps
 from bids_gma.model.algebra import Flags, Floats
 from bids_gma.settings.denoising import Denoising
 from bids_gma.settings.design import Design
@@ -59,7 +60,7 @@ def design_run(
         cosines = drift_orders(n_volumes, timing.repetition_time, denoising.high_pass, skip)
     nuisance = {**task.nuisance, **confounds.columns}
     warnings = (*timing.warnings, *task.warnings, *confounds.warnings)
-    upstream = AROMA_STEPS if run.is_aroma else ()
+    upstream = denoiser_steps(run)
     return RunDesign(
         timing,
         task.treatment,

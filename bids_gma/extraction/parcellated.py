@@ -82,7 +82,7 @@ def read_parcels(path: Path, regions: Regions) -> Parcels:
         named = any(name.casefold() in text.casefold() for text in texts.values())
         return regions.search or named or len(header) == 1
 
-    table = read_table(path, keep=keep, empty_rows=True)
+    table = read_table(path, keep=keep, empty_rows=True, maybe_unnamed=True)
     if table.empty:
         raise DataError(f"{path} has column names and no rows. Make it again.")
     # Where nothing gives the run's length, a spreadsheet's summary row would pass for a volume.
@@ -93,13 +93,16 @@ def read_parcels(path: Path, regions: Regions) -> Parcels:
     def numbers(names: Iterable[str]) -> NDArray[np.float64]:
         return np.column_stack([to_numbers(table[header[x]], f"{path}, column {x}") for x in names])
 
-    warnings = _positions(list(header))
+    def resolve(text: str) -> set[str]:
+        return _resolve(text, header, path, unnamed=table.attrs["unnamed"])
+
+    warnings = _positions(list(header), unnamed=table.attrs["unnamed"])
     if regions.search:
-        outcome = _resolve(texts["outcome"], header, path)
+        outcome = resolve(texts["outcome"])
         columns = {"mediator": numbers(header), "outcome": numbers(sorted(outcome))}
         searched = tuple(Parcel(name, name, overlaps=name in outcome) for name in header)
         return Parcels(path, regions, columns, frozenset(), tuple(warnings), searched)
-    controls = {role: _resolve(text, header, path) for role, text in texts.items()}
+    controls = {role: resolve(text) for role, text in texts.items()}
     mediator = controls.pop("mediator")
     outcome = controls.pop("outcome")
     shared = mediator & outcome
@@ -119,7 +122,14 @@ def read_parcels(path: Path, regions: Regions) -> Parcels:
     return Parcels(path, regions, columns, overlapping, tuple(warnings))
 
 
-def _positions(header: list[str]) -> list[Finding]:
+def _positions(header: list[str], *, unnamed: bool) -> list[Finding]:
+    if unnamed:
+        text = (
+            "The table has no line of names, so its columns are numbered from 1. HALFpipe's are "
+            "then the atlas's labels. In another pipeline's, a parcel that is absent shifts the "
+            "later ones: check that the regions are the ones you mean."
+        )
+        return [RegionCode.COLUMNS_ARE_POSITIONS(text)]
     text = (
         "The columns are positions counted from 0, not the atlas's labels: column 0 is usually "
         "label 1, and a parcel lost in resampling shifts the later ones. Check that the regions "
@@ -138,7 +148,7 @@ def _labels(region: Region) -> str:
     return unicodedata.normalize("NFC", region.labels.strip())
 
 
-def _resolve(text: str, header: Collection[str], path: Path) -> set[str]:
+def _resolve(text: str, header: Collection[str], path: Path, *, unnamed: bool) -> set[str]:
     """Split ``a+b`` into column names, which may themselves hold a ``+``: the longest first."""
     names = set()
     parts = text.split("+")
@@ -155,15 +165,17 @@ def _resolve(text: str, header: Collection[str], path: Path) -> set[str]:
             if found:
                 break
         else:
-            raise _no_column(parts[0], header, path)
+            raise _no_column(parts[0], header, path, unnamed=unnamed)
         names.add(found)
         parts = parts[end:]
     return names
 
 
-def _no_column(name: str, header: Collection[str], path: Path) -> UsageError:
+def _no_column(name: str, header: Collection[str], path: Path, *, unnamed: bool) -> UsageError:
     close = nearest(name, header)
-    if close:
+    if unnamed:
+        advice = f"It has no line of names, so give a number from 1 to {len(header)}, as NAME=1."
+    elif close:
         advice = f"Did you mean: {', '.join(close)}?"
     else:
         advice = f"Its columns begin: {', '.join(list(header)[:5])}."

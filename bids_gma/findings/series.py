@@ -20,6 +20,7 @@ class SeriesCode(Code):
     EXTRA_CONFOUNDS_UNUSED = Stakes.NUMBERS, "extra confounds that --confounds does not name"
     AROMA_SMOOTHED = Stakes.NUMBERS, "series smoothed and denoised by ICA-AROMA"
     AROMA_CONFOUNDS = Stakes.NUMBERS, "motion regressed out of ICA-AROMA's series"
+    TEDANA_DENOISED = Stakes.NUMBERS, "series denoised by tedana"
     NO_CONFOUNDS = Stakes.NUMBERS, "no motion terms removed"
     VOXELS_STANDARDISED = Stakes.CONCLUSION, "voxels z-scored upstream, which biases δ"
     NO_BASELINE = Stakes.NUMBERS, "series not scaled to percent change"

@@ -16,7 +16,7 @@ from bids_gma.settings.values import MAX_NAME, number, path
 MAX_RADIUS = 100.0
 _NUMBER = r"\s*([+-]?(?:\d{1,4}\.?\d*|\.\d+))\s*"
 _COORDINATES = re.compile(rf"[(\[]?{_NUMBER},{_NUMBER},{_NUMBER}[)\]]?")
-_IMAGE = (".nii", ".nii.gz")
+_IMAGE = (".nii", ".nii.gz", ".hdr", ".img", ".hdr.gz", ".img.gz")
 _PLACEHOLDER = re.compile(r"\{(subject|session)\}")
 _FORMS = (
     "NAME=x,y,z in mm, NAME=mask.nii.gz, NAME=peaks.tsv, or, with --atlas or --timeseries-dir, a "

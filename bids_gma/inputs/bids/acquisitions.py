@@ -16,7 +16,7 @@ DEFAULT_SPACE = "MNI152NLin2009cAsym"
 _NOT_ADULT = ("MNIInfant", "MNIPediatric")
 _SPECIFIERS = ("cohort", "res", "den")
 
-_VERSION = ("space", "atlas", "seg", "stat", "desc", "hash")
+_VERSION = ("space", "atlas", "seg", "stat", "desc", "hash", "feature")
 # giga_connectome's names keep the first four entities of a scan and lose the others.
 _GIGA_KEEPS = ("sub", "ses", "task", "run")
 _GIGA_LOSES = ("acq", "ce", "rec", "dir")

@@ -1,6 +1,7 @@
 """Find the preprocessed dataset, and what made it."""
 
 import contextlib
+from collections.abc import Sequence
 from pathlib import Path
 
 from bids_gma.errors import (
@@ -10,11 +11,12 @@ from bids_gma.errors import (
     ReadWriteError,
     UsageError,
 )
-from bids_gma.inputs.bids.filenames import IMAGES, labels_in, participant_files
+from bids_gma.inputs.bids.filenames import IMAGES, BidsFile, Denoiser, labels_in, participant_files
 from bids_gma.inputs.bids.study import Dataset
 from bids_gma.inputs.tables.text import read_error, read_json
 
 _PREPROCESSORS = ("fmriprep", "nibabies")
+_PARCELLATED = "It holds parcellated series, which --timeseries-dir reads."
 
 
 def check_bids_dir(bids_dir: Path) -> None:
@@ -78,20 +80,37 @@ def require_images(bids_dir: Path, given: Path | None, dataset: Dataset | None) 
     files = []
     for label in labels_in(root)[:20]:
         files += participant_files(root, label)
+    # XCP-D names its images as tedana does, but has filtered them and deleted volumes.
+    made_by_xcpd = dataset.pipeline.lower().startswith("xcp")
+    has_tables = any(file.is_parcellated and "stat" in file.entities for file in files)
+    if made_by_xcpd or has_tables:
+        advice = _PARCELLATED
+    elif any(file.is_denoised for file in files):
+        return dataset
+    else:
+        advice = _why_no_images(root, files)
+    raise MissingInputError(f"{root} has no preprocessed BOLD series. {advice}")
+
+
+def _why_no_images(root: Path, files: Sequence[BidsFile]) -> str:
+    series = [file for file in files if file.suffix == "bold"]
+    if any(file.extension.endswith(".gii") for file in series):
+        return (
+            "It has only GIFTI surfaces, which bids-gma does not read. Run fMRIPrep with a volume "
+            "among its --output-spaces, such as MNI152NLin2009cAsym, or with --cifti-output."
+        )
     if any(file.suffix in ("boldref", "xfm") for file in files):
-        advice = (
+        return (
             "It looks like the output of fMRIPrep's --level minimal or resampling, which do not "
             "write them. Run fMRIPrep with --level full."
         )
-    elif any(
-        f.suffix == "bold" and f.extension in IMAGES and "desc" not in f.entities for f in files
-    ):
-        advice = "It looks like a raw dataset. Give fMRIPrep's output folder with --derivatives."
-    elif any(file.is_parcellated for file in files):
-        advice = "It holds parcellated series, which --timeseries-dir reads."
-    else:
-        advice = "Give fMRIPrep's output folder with --derivatives."
-    raise MissingInputError(f"{root} has no preprocessed BOLD series. {advice}")
+    if any(file.extension in IMAGES and "desc" not in file.entities for file in series):
+        return "It looks like a raw dataset. Give fMRIPrep's output folder with --derivatives."
+    if any(file.is_parcellated for file in files):
+        return _PARCELLATED
+    if _names_a_preprocessor(root) and not files:
+        return "It has no functional files, as after --anat-only. Run fMRIPrep on the task too."
+    return "Give fMRIPrep's output folder with --derivatives."
 
 
 def find_parcellated(given: Path) -> Dataset:
@@ -131,6 +150,10 @@ def _names_a_preprocessor(folder: Path) -> bool:
 def _has_preprocessed(root: Path, limit: int | None = 20) -> bool:
     for label in labels_in(root)[:limit]:
         with contextlib.suppress(ReadWriteError):
-            if any(f.is_preprocessed or f.is_aroma for f in participant_files(root, label)):
+            if any(map(_is_fmripreps, participant_files(root, label))):
                 return True
     return False
+
+
+def _is_fmripreps(file: BidsFile) -> bool:
+    return file.is_preprocessed or (file.is_denoised and file.denoiser is Denoiser.AROMA)

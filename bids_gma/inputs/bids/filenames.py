@@ -4,6 +4,7 @@ pybids walks the whole top level to index one participant: 0.33 s in a dataset o
 participant and each dataset, where listing the folders takes 2 ms.
 """
 
+import enum
 import os
 import re
 from collections.abc import Mapping
@@ -30,6 +31,21 @@ _OLD_SUFFIXES = {
 Key = tuple[str | None, ...]
 
 
+class Denoiser(enum.StrEnum):
+    """A tool whose images are analysed only when a filter names them."""
+
+    AROMA = "ICA-AROMA"
+    TEDANA = "tedana"
+
+
+DENOISED = {
+    AROMA: Denoiser.AROMA,
+    "denoised": Denoiser.TEDANA,
+    "optcomDenoised": Denoiser.TEDANA,
+    "optcomMIRDenoised": Denoiser.TEDANA,
+}
+
+
 @dataclass(frozen=True)
 class BidsFile:
     """A file's name in today's terms. Indices lose their padding, so ``run-01`` is ``run-1``."""
@@ -51,6 +67,13 @@ class BidsFile:
         return "_".join(part for part in parts if part.split("-")[0] in (*ACQUISITION, "rec"))
 
     @property
+    def folder(self) -> Path:
+        """Where BIDS would have the file: HALFpipe's folder for a task counts as ``func``."""
+        parent = self.path.parent
+        for_task = parent.name.startswith("task-") and parent.parent.name == "func"
+        return parent.parent if for_task else parent
+
+    @property
     def is_preprocessed(self) -> bool:
         """Whether this is a preprocessed BOLD series, in a volume or in CIFTI."""
         if self.suffix != "bold" or self.entities.get("part", "mag") != "mag":
@@ -61,10 +84,19 @@ class BidsFile:
         return self.extension in IMAGES and self.entities.get("desc") == "preproc" and not smoothed
 
     @property
-    def is_aroma(self) -> bool:
-        """Whether this is the series that fMRIPrep smoothed and denoised with ICA-AROMA."""
-        kind = (self.entities.get("desc"), self.suffix, self.entities.get("part", "mag"))
-        return kind == (AROMA, "bold", "mag") and self.extension in IMAGES
+    def denoiser(self) -> Denoiser | None:
+        """The tool that denoised this image, or the image behind this table, going by its name."""
+        desc = self.entities.get("desc", "")
+        if self.is_parcellated:  # such as giga_connectome's desc-denoiseIcaaroma
+            return Denoiser.AROMA if "aroma" in desc.lower() else None
+        return DENOISED.get(desc) if self.is_denoised else None
+
+    @property
+    def is_denoised(self) -> bool:
+        """Whether this is a ``Denoiser``'s BOLD image."""
+        is_image = self.suffix == "bold" and self.extension in IMAGES
+        is_magnitude = self.entities.get("part", "mag") == "mag"
+        return is_image and is_magnitude and self.entities.get("desc") in DENOISED
 
     @property
     def is_confounds(self) -> bool:
@@ -131,8 +163,16 @@ def participant_files(root: Path, label: str) -> list[BidsFile]:
     sessions = [home / f"ses-{session}" for session in _labels(names, "ses")]
     functional = [parent / "func" for parent in (home, *sessions)]
     for folder in (*sessions, *functional):
-        files += _parsed(folder, _names(folder))
+        held = _names(folder)
+        files += _parsed(folder, held)
+        # HALFpipe has a folder for each task inside func.
+        for task in _labels(held, "task"):
+            files += _tables(folder / f"task-{task}")
     return [file for file in files if file.entities.get("sub", label) == label]
+
+
+def _tables(folder: Path) -> list[BidsFile]:
+    return [file for file in _parsed(folder, _names(folder)) if file.suffix == "timeseries"]
 
 
 def _labels(names: list[str], entity: str) -> list[str]:

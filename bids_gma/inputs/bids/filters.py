@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from bids_gma.errors import DataError, UsageError
-from bids_gma.inputs.bids.filenames import AROMA, BidsFile, unpadded
+from bids_gma.inputs.bids.filenames import BidsFile, unpadded
 from bids_gma.inputs.tables.text import read_json
 
 # pybids' names for the entities whose key in a file name is shorter.
@@ -23,7 +23,7 @@ LONG_NAMES = {
 }
 _OTHER_NAMES = ("task", "run", "echo", "part", "space", "cohort", "res", "desc", "atlas", "hash")
 _ENTITIES = (
-    {name: name for name in (*LONG_NAMES, *_OTHER_NAMES, "proc", "variant")}
+    {name: name for name in (*LONG_NAMES, *_OTHER_NAMES, "proc", "variant", "feature")}
     | {long: short for short, long in LONG_NAMES.items()}
     | {"resolution": "res"}
 )
@@ -48,10 +48,10 @@ class RunFilter:
                 return False
         return True
 
-    @property
-    def wants_aroma(self) -> bool:
-        """Whether it asks by name for ICA-AROMA's series, which are otherwise passed over."""
-        return any(AROMA in self.allowed.get(entity, ()) for entity in ("desc", "variant"))
+    def passes_over(self, file: BidsFile) -> bool:
+        """Whether a file is a denoised image that is not asked for by name."""
+        named = (*self.allowed.get("desc", ()), *self.allowed.get("variant", ()))
+        return file.is_denoised and file.entities["desc"] not in named
 
     @property
     def text(self) -> str | None:

@@ -5,10 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from bids_gma.errors import DataError
 from bids_gma.inputs.bids.filenames import ACQUISITION, CIFTI, IMAGES, BidsFile
 from bids_gma.inputs.bids.listing import Listing
 from bids_gma.inputs.bids.study import Dataset, RunFiles
 from bids_gma.inputs.bids.timing import predates_records
+from bids_gma.inputs.tables.cells import read_table
+from bids_gma.inputs.tables.text import read_text
 
 # A raw scan may be several files, one for each of these, where its derivative is one.
 _MERGED = ("echo", "part")
@@ -24,37 +27,59 @@ def with_companions(data: BidsFile, listing: Listing, maker: Dataset | None) -> 
     tables = _inherited([f for f in preprocessed if f.is_confounds], data.entities, "timeseries")
     confounds = _nearest([file for file in tables if file.acquisition == data.acquisition])
     sidecar = confounds[0].with_suffix(".json") if confounds else None
+    events = _inherited(raw, scan, "events")
     run = RunFiles(
         stem=data.stem,
         session=data.entities.get("ses"),
         data=data.path,
         raw_sidecars=_paths(_inherited(raw, scan, "bold", ".json")),
-        events=_nearest(_inherited(raw, scan, "events")),
+        events=_nearest(events),
+        hidden_events=_nearest([x for x in events if _specificity(x) < _specificity(events[-1])]),
+        denoiser=data.denoiser,
         confounds=confounds,
         confounds_sidecar=sidecar if any(f.path == sidecar for f in preprocessed) else None,
     )
     if data.is_parcellated:
         return _with_upstream(replace(run, maker=maker), data, listing)
-    # ICA-AROMA's series has no mask of its own, and its name does not give its resolution.
-    grid = ("space",) if data.is_aroma else _GRID
-    masks = [file.path for file in _of_scan(preprocessed, data) if _is_mask_of(file, data, grid)]
-    # An old CIFTI sidecar describes the surfaces only, and an old AROMA series has none. The same
-    # scan's other images have their timing.
-    borrows = data.extension == CIFTI or data.is_aroma
+    # An old CIFTI sidecar describes the surfaces only, and a denoised series may have none. The
+    # same scan's other images have their timing.
+    borrows = data.extension == CIFTI or data.is_denoised
     siblings = _image_sidecars(_of_scan(preprocessed, data), "preproc") if borrows else []
     return replace(
         run,
         sidecars=_paths([*siblings, *_inherited(preprocessed, data.entities, "bold", ".json")]),
-        brain_mask=masks[0] if masks and data.extension in IMAGES else None,
-        is_aroma=data.is_aroma,
+        brain_mask=_brain_mask(preprocessed, data) if data.extension in IMAGES else None,
     )
 
 
-def _is_mask_of(file: BidsFile, data: BidsFile, grid: Sequence[str]) -> bool:
-    """Whether a file is a brain mask that agrees with the data in the ``grid``'s entities."""
-    is_mask = (file.entities.get("desc"), file.suffix) == ("brain", "mask")
-    same_grid = all(file.entities.get(key) == data.entities.get(key) for key in grid)
-    return is_mask and file.extension in IMAGES and same_grid
+def _brain_mask(files: Sequence[BidsFile], data: BidsFile) -> Path | None:
+    """Take the scan's mask at the image's resolution, or else one that names none."""
+    masks = []
+    for file in _of_scan(files, data):
+        is_mask = (file.entities.get("desc"), file.suffix) == ("brain", "mask")
+        if is_mask and file.extension in IMAGES and _agree(file, data, ["space"]):
+            masks.append(file)
+    fitting = [mask for mask in masks if _agree(mask, data, _GRID)]
+    fitting += [x for x in masks if _agree(x, data, ["cohort"]) and "res" not in x.entities]
+    if data.is_denoised:  # it has no mask of its own, and its name may not give its resolution
+        fitting += masks
+    return fitting[0].path if fitting else None
+
+
+def _agree(one: BidsFile, other: BidsFile, entities: Sequence[str]) -> bool:
+    return all(one.entities.get(key) == other.entities.get(key) for key in entities)
+
+
+def check_hidden_events(run: RunFiles) -> None:
+    """Refuse an events file with no events that takes the place of an inherited one."""
+    if not run.hidden_events:
+        return
+    own = run.events[0]
+    if not read_text(own).strip() or read_table(own).empty:
+        raise DataError(
+            f"{own} has no events, and hides {run.hidden_events[0]}: in BIDS only the nearest "
+            "events file counts. Delete the empty file to use that one, or fill it in."
+        )
 
 
 def with_report(run: RunFiles, label: str, pipeline: Dataset | None) -> RunFiles:
@@ -126,7 +151,7 @@ def _inherited(
     for file in files:
         if (file.suffix, file.extension) != (suffix, extension):
             continue
-        if _session_folder(file.path) in (None, session) and _says_no_more(file, entities):
+        if _session_folder(file.folder) in (None, session) and _says_no_more(file, entities):
             applicable.append(file)
     return sorted(applicable, key=_specificity)
 
@@ -140,8 +165,8 @@ def _says_no_more(file: BidsFile, entities: Mapping[str, str]) -> bool:
     return True
 
 
-def _session_folder(path: Path) -> str | None:
-    folder = path.parent.parent if path.parent.name == "func" else path.parent
+def _session_folder(place: Path) -> str | None:
+    folder = place.parent if place.name == "func" else place
     inside = folder.name.startswith("ses-") and folder.parent.name.startswith("sub-")
     return folder.name if inside else None
 

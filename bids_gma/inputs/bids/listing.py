@@ -38,7 +38,7 @@ class Listing:
 
 def is_run(file: BidsFile) -> bool:
     """Whether a file belongs to one participant's functional scan."""
-    return "sub" in file.entities and "task" in file.entities and file.path.parent.name == "func"
+    return "sub" in file.entities and "task" in file.entities and file.folder.name == "func"
 
 
 def list_participants(labels: Sequence[str], roots: Sequence[Path | None]) -> list[Listing]:

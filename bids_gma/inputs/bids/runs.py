@@ -9,7 +9,7 @@ from bids_gma.errors import GmaError, NothingSelectedError
 from bids_gma.findings.series import SeriesCode
 from bids_gma.inputs.bids import acquisitions, datasets
 from bids_gma.inputs.bids.extra import ExtraTables, match_tables
-from bids_gma.inputs.bids.filenames import ACQUISITION, AROMA, CIFTI, BidsFile
+from bids_gma.inputs.bids.filenames import ACQUISITION, CIFTI, BidsFile
 from bids_gma.inputs.bids.filters import LONG_NAMES, RunFilter, read_filter
 from bids_gma.inputs.bids.inheritance import with_companions, with_report
 from bids_gma.inputs.bids.listing import Listing, choose_labels, is_run, list_participants
@@ -20,7 +20,7 @@ from bids_gma.settings.sections import Selection, Sources
 _KINDS: dict[str, tuple[str, Callable[[BidsFile], bool]]] = {
     "volume": (
         "preprocessed image",
-        lambda f: (f.is_preprocessed and f.extension != CIFTI) or f.is_aroma,
+        lambda f: (f.is_preprocessed and f.extension != CIFTI) or f.is_denoised,
     ),
     "surface": ("CIFTI dtseries", lambda f: f.is_preprocessed and f.extension == CIFTI),
     "parcellated": ("parcellated series", lambda f: f.is_parcellated),
@@ -50,7 +50,7 @@ def find_runs(
     for listing in listings:
         derived = listing.parcellated if parcellated else listing.preprocessed
         everything += [file for file in derived if is_run(file) and is_data(file)]
-    files = [file for file in everything if query.wants_aroma or not file.is_aroma]
+    files = [file for file in everything if not query.passes_over(file)]
     files = [file for file in files if _selected(file, selection, query)]
     # Someone asked for by name, whom the pipeline failed on, is a failure like any other.
     by_name = selection.participants and not everything
@@ -180,10 +180,11 @@ def _nothing(
         return NothingSelectedError(
             f"No run matches --session-label {' '.join(selection.sessions)}. {choices}"
         )
-    if not query.wants_aroma and all(file.is_aroma for file in everything):
+    if all(map(query.passes_over, everything)):
+        first = everything[0]
         return NothingSelectedError(
-            f"{root} has only ICA-AROMA's series. Choose them with a --bids-filter-file that "
-            f"holds {json.dumps({'bold': {'desc': AROMA}})}."
+            f"{root} has only {first.denoiser}'s series. Choose them with a --bids-filter-file "
+            f"that holds {json.dumps({'bold': {'desc': first.entities['desc']}})}."
         )
     held = {}
     for key in query.allowed:

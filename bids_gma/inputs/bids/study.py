@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bids_gma.findings.finding import Finding
+from bids_gma.inputs.bids.filenames import Denoiser
 
 EXCLUDED = "Excluded by --exclude."
 
@@ -38,7 +39,7 @@ class RunFiles:
     to the most specific. More than one ``events`` or ``confounds`` file is a tie, which is refused
     when the file is needed. ``report`` is the participant's, from an fMRIPrep so old that nothing
     else says whether it corrected slice timing. ``extra_confounds`` is ``None`` unless that option
-    was given.
+    was given. ``hidden_events`` would be inherited, but for ``events``.
 
     A table has a ``maker``, whose ``outliers``, ``design`` and sidecars of the ``denoised`` image
     say what it did.
@@ -58,9 +59,10 @@ class RunFiles:
     design: Path | None = None
     report: Path | None = None
     extra_confounds: tuple[Path, ...] | None = None
-    is_aroma: bool = False
+    denoiser: Denoiser | None = None
     maker: Dataset | None = None
     denoised: tuple[Path, ...] = ()
+    hidden_events: tuple[Path, ...] = ()
 
     @property
     def paths(self) -> tuple[Path, ...]:

@@ -10,6 +10,7 @@ import io
 import logging
 import math
 import stat
+import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,7 @@ from isal import igzip, isal_zlib
 from numpy.typing import NDArray
 
 from bids_gma.errors import DataError, MissingInputError, ReadWriteError
+from bids_gma.inputs.images.pairs import Joined, as_single, pair_of
 from bids_gma.inputs.tables.text import read_error
 
 _BEST_DEFLATE_RATIO = 1032
@@ -29,6 +31,11 @@ MAX_VOXELS = 100_000_000
 MAX_VOLUMES = 100_000
 MAX_IMAGE_BYTES = 256 * 2**30
 MAX_HEADER_BYTES = 64 * 2**20
+
+FROM_PROBABILITIES = (
+    "give its dseg or maxprob version as --atlas, or threshold one region's map to a 3D mask of 0 "
+    "and 1."
+)
 
 _CIFTI_INTENTS = range(3000, 3100)
 
@@ -54,6 +61,36 @@ class ImageFile:
 
 @contextlib.contextmanager
 def open_image(path: Path) -> Iterator[ImageFile]:
+    """Open a NIfTI file, or a .hdr and its .img as if they were one."""
+    pair = pair_of(path)
+    if pair is None:
+        with _open_file(path) as file:
+            yield file
+        return
+    with _open_file(pair[0]) as file:
+        start, skip = as_single(_fixed_part(file, single=False), file.path)
+    with _open_file(pair[1]) as file:
+        file.stream.read(skip)
+        stream = io.BufferedReader(Joined(start, file.stream))
+        yield ImageFile(file.path, stream, len(start) + file.capacity)
+
+
+@contextlib.contextmanager
+def single_file(path: Path) -> Iterator[Path]:
+    """Give a small image as one file that can be copied, which for a pair is a temporary one."""
+    if pair_of(path) is None:
+        yield path
+        return
+    with open_image(path) as file:
+        content = file.stream.read()
+    with tempfile.TemporaryDirectory() as folder:
+        joined = Path(folder, "joined.nii")
+        joined.write_bytes(content)
+        yield joined
+
+
+@contextlib.contextmanager
+def _open_file(path: Path) -> Iterator[ImageFile]:
     """Open a file by its content, not its suffix. A fault while it is read becomes one message."""
     try:
         status = path.stat()
@@ -175,7 +212,7 @@ def read_header(file: ImageFile) -> ImageHeader:
     )
 
 
-def _fixed_part(file: ImageFile) -> Any:
+def _fixed_part(file: ImageFile, *, single: bool = True) -> Any:
     from nibabel.nifti1 import Nifti1Header
     from nibabel.nifti2 import Nifti2Header
 
@@ -189,7 +226,7 @@ def _fixed_part(file: ImageFile) -> Any:
                 if len(block) < size:
                     raise EOFError
                 header = kind(block, order, check=False)
-                if header["magic"].item() == kind.single_magic:
+                if header["magic"].item() == kind.single_magic or not single:
                     return header
     raise DataError(f"{file.path} is not a NIfTI image. Give a .nii or .nii.gz file.")
 
@@ -281,7 +318,7 @@ def read_volume(path: Path) -> tuple[NDArray[Any], Grid]:
         if header.n_volumes > 1:
             raise DataError(
                 f"{path} has {header.n_volumes} volumes, and a mask or an atlas must have one. "
-                "Save the one that you mean as a 3D image."
+                f"If it is a probabilistic atlas, with a map for each region: {FROM_PROBABILITIES}"
             )
         grid = header.grid()
         values = read_values(file, header)

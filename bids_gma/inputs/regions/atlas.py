@@ -14,7 +14,7 @@ from bids_gma.errors import DataError, UsageError
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.regions import RegionCode
 from bids_gma.inputs.images.cifti import Grayordinates, read_dlabel
-from bids_gma.inputs.images.nifti import Grid, content_hash, read_volume
+from bids_gma.inputs.images.nifti import FROM_PROBABILITIES, Grid, content_hash, read_volume
 from bids_gma.inputs.regions.footprints import Footprint, LabelImage, RegionMap
 from bids_gma.inputs.regions.labels import (
     find_label_table,
@@ -69,10 +69,14 @@ def load_atlas(atlas: str, space: str | None, *, own: bool = False) -> Atlas:
 
 def _load_dseg(path: Path, warnings: tuple[Finding, ...]) -> Atlas:
     values, grid = read_volume(path)
+    if "_probseg." in path.name:  # percentages would pass for labels
+        raise DataError(
+            f"{path} is probabilistic, going by its name. Instead, {FROM_PROBABILITIES}"
+        )
     values = _whole(values, path)
     fingerprints = {}
     names: dict[int, str] = {}
-    table = find_label_table(path)
+    table = find_label_table(path, len(np.unique(values[values != 0])))
     if table:
         largest = int(values.max())
         names, renumbered = match_numbering(read_label_table(table), largest, table)
@@ -110,7 +114,7 @@ def _whole(values: NDArray[Any], path: Path) -> NDArray[Any]:
     rounded: NDArray[Any] = np.rint(values)
     if not np.abs(values - rounded).max() < 0.01:
         raise DataError(
-            f"{path} holds fractions, so it is not an atlas of labels. Give a dseg and not a "
-            "probseg, and resample an atlas only by nearest neighbour."
+            f"{path} holds fractions, so it is not an atlas of labels. If it was resampled, do "
+            f"that by nearest neighbour. If it is probabilistic, {FROM_PROBABILITIES}"
         )
     return rounded

@@ -1,5 +1,6 @@
 """An atlas's labels: find and read their table, and resolve them as typed."""
 
+import os
 import re
 import unicodedata
 from collections import Counter
@@ -22,6 +23,11 @@ _MISPLACED = {
     **{name: ("MNI152NLin6Asym", name) for name in ("HOCPA", "HOCPAL", "HOSPA")},
     "CerebrA": ("MNI152NLin2009cSym", "CerebA"),
 }
+_EXTENSION = re.compile(r"\.(nii|hdr|img)(\.gz)?$", re.IGNORECASE)
+_GENERAL_TABLE = re.compile(r"([a-z]+-[A-Za-z0-9+]+_)*dseg\.tsv")
+_BIDS_FOLDER = re.compile(r"anat|func|(sub|ses|tpl|cohort|atlas)-.+")
+# An image in sub-01/ses-1/anat has its dataset's top as its fourth folder.
+_DEEPEST = 4
 _WHOLE_NUMBER = re.compile(r"\+?([0-9]{1,15})(?:[.,]0*)?")
 
 
@@ -36,34 +42,50 @@ def name_entities(name: str) -> dict[str, str]:
     return dict(re.findall(r"(?:^|_)([a-z]+)-([A-Za-z0-9+]+)(?=_)", name))
 
 
-def find_label_table(image: Path) -> Path | None:
-    """Find the table with the image's name, or else the one that it inherits."""
-    twin = image.with_name(re.sub(r"\.nii(\.gz)?$", "", image.name) + ".tsv")
+def find_label_table(image: Path, n_labels: int) -> Path | None:
+    """Find the table with the image's name, or else the one that it inherits.
+
+    One that does not name the image's segmentation may be of something else, such as the tissue
+    classes, and so must have a row for each of its ``n_labels``.
+    """
+    twin = image.with_name(_EXTENSION.sub("", image.name) + ".tsv")
     if twin.exists() or twin.is_symlink():
         return twin
     entities = name_entities(image.name)
-    parents = list(image.absolute().parents)[:4]
-    depth = 0
-    for k, folder in enumerate(parents):
-        if (folder / "dataset_description.json").exists():
-            depth = k
-            break
-    for folder in parents[: depth + 1]:
-        tables = {path: name_entities(path.name) for path in sorted(folder.glob("*_dseg.tsv"))}
-        fitting = [path for path, theirs in tables.items() if _describes(theirs, entities)]
-        if fitting:
-            return max(fitting, key=lambda path: len(tables[path]))
+    inherited = []
+    for folder in _inherited_folders(image):
+        found = sorted([*folder.glob("*_dseg.tsv"), *folder.glob("dseg.tsv")])
+        fitting = [x for x in found if name_entities(x.name).items() <= entities.items()]
+        inherited += sorted(fitting, key=lambda path: -len(name_entities(path.name)))
+    identity = {"atlas", "seg"} & entities.keys() or {"desc"} & entities.keys()
+    for table in inherited:
+        if identity and identity <= name_entities(table.name).keys():
+            return table
     place = _MISPLACED.get(entities.get("atlas", ""))
     if place:
-        table = parents[0].parent / f"tpl-{place[0]}" / f"tpl-{place[0]}_atlas-{place[1]}_dseg.tsv"
+        home = image.absolute().parent.parent
+        table = home / f"tpl-{place[0]}" / f"tpl-{place[0]}_atlas-{place[1]}_dseg.tsv"
         return table if table.exists() else None
+    if twin.stem.rpartition("_")[2] != "dseg":
+        return None
+    for table in inherited:
+        # A name such as aal_dseg.tsv has no entities, and is another atlas's own all the same.
+        is_general = _GENERAL_TABLE.fullmatch(table.name)
+        if is_general and (not identity or len(read_label_table(table)) >= n_labels):
+            return table
     return None
 
 
-def _describes(table: dict[str, str], image: dict[str, str]) -> bool:
-    """Require that the table names the same segmentation, and nothing that the image does not."""
-    identity = {"atlas", "seg"} & image.keys() or {"desc"} & image.keys()
-    return bool(identity) and identity <= table.keys() and table.items() <= image.items()
+def _inherited_folders(image: Path) -> list[Path]:
+    """List the image's folder and those above it: up to the dataset's top, described or not."""
+    parents = list(Path(os.path.abspath(image)).parents)  # noqa: PTH100 - resolve follows links
+    for k, folder in enumerate(parents[:_DEEPEST]):
+        if (folder / "dataset_description.json").exists():
+            return parents[: k + 1]
+    depth = 0
+    while _BIDS_FOLDER.fullmatch(parents[depth].name):
+        depth += 1
+    return parents[: depth + 1]
 
 
 def read_label_table(path: Path) -> dict[int, str]:

@@ -26,7 +26,7 @@ def own_path(pattern: Path, label: str, session: str | None) -> Path:
         if os.path.lexists(path):
             return path
     folder = paths[0].parent
-    images = sorted(path.name for path in folder.glob("*.nii*"))
+    images = sorted(path.name for path in [*folder.glob("*.nii*"), *folder.glob("*.img*")])
     holds = f"That folder holds: {', '.join(images[:5])}." if images else "Check the pattern."
     raise MissingInputError(f"{paths[0]}, which is sub-{label}'s own, does not exist. {holds}")
 

@@ -168,9 +168,11 @@ def _read_mask(path: Path) -> tuple[RegionMap, str]:
     inside = (values > 1e-4 * largest) | (values < -1e-4 * largest)
     low, high = float(values[inside].min()), float(values[inside].max())
     if high - low > 1e-4 * largest:
+        may_be_labels = not (values % 1).any() and "_probseg." not in path.name
+        otherwise = ", or if its values are labels, give it as --atlas" if may_be_labels else ""
         raise DataError(
             f"The mask {path} is not binary: besides 0 it holds values from {low:g} to {high:g}. "
-            "Threshold it to 0 and 1, or if its values are labels, give it as --atlas."
+            f"Threshold it to 0 and 1{otherwise}."
         )
     image = LabelImage.pack(inside, grid)
     return RegionMap(f"mask {image.digest}", image), content_hash(path)

@@ -81,8 +81,11 @@ def _is_fetched(path: Path) -> bool:
 def _images(name: str, space: str | None, home: Path) -> list[str]:
     """List the atlas's resolutions in the runs' template, as paths within the cache."""
     catalogue: dict[str, dict[str, list[str]]] = {}
+    probabilistic = set()
     for path in sorted(_known_files(home)):
         entities = name_entities(PurePosixPath(path).name)
+        if path.endswith("_probseg.nii.gz"):
+            probabilistic.add(entities.get("atlas"))
         if path.endswith("_dseg.nii.gz") and {"tpl", "atlas"} <= entities.keys():
             if "cohort" in entities and cohort_of(PurePosixPath(path).name) != cohort_of(space):
                 continue
@@ -99,6 +102,14 @@ def _images(name: str, space: str | None, home: Path) -> list[str]:
     for other, keys in catalogue.items():
         if any(f"{key}:".startswith(f"{name}:") for key in keys):
             elsewhere.append(other)
+    labelled: set[str] = set()
+    for keys in catalogue.values():
+        labelled.update(key.partition(":")[0] for key in keys)
+    if name.partition(":")[0] in probabilistic - labelled:
+        raise UsageError(
+            f"TemplateFlow has {name} only as a probabilistic atlas, which has no labels. Choose "
+            "another, or threshold one region's map to a 3D mask of 0 and 1."
+        )
     close = nearest(name, atlases)
     if elsewhere:
         advice = f"It has one in {', '.join(elsewhere)}: choose that with --space"

@@ -38,14 +38,19 @@ _GROUPED = re.compile(
 
 
 def read_table(
-    path: Path, *, keep: Callable[[str], bool] | None = None, empty_rows: bool = False
+    path: Path,
+    *,
+    keep: Callable[[str], bool] | None = None,
+    empty_rows: bool = False,
+    maybe_unnamed: bool = False,
 ) -> pd.DataFrame:
     """Read a table whose first line, below any title, names its columns.
 
     Every cell is a stripped ``str`` in Unicode's composed form; an empty or absent one is ``""``.
     Nothing is read as a number or as missing. ``keep`` chooses columns by name. Rows with no
     content are dropped, unless ``empty_rows`` says that they stand for something. A blank line
-    among several columns is never a row.
+    among several columns is never a row. If the table is ``maybe_unnamed`` and starts with
+    measurements, its columns are numbered from 1, and ``attrs["unnamed"]`` is true.
     """
     text = unicodedata.normalize("NFC", read_text(path))
     if not text.strip(_PADDING):
@@ -59,6 +64,12 @@ def read_table(
         )
     rows = _rows(text[start:].removesuffix("\n"), separator)
     header = [cell.strip(_PADDING) for cell in next(rows)]
+    first_line = text.count("\n", 0, start) + 2
+    unnamed = maybe_unnamed and _are_measurements(header)
+    if unnamed:
+        header = [str(k + 1) for k in range(len(header))]
+        rows = _rows(text.removesuffix("\n"), separator)
+        first_line = 1
     while header and not header[-1]:
         header.pop()
     repeated = [name for name, count in Counter(header).items() if name and count > 1]
@@ -66,7 +77,7 @@ def read_table(
         raise DataError(f"{path} has two columns named {repeated[0]!r}. Rename or remove one.")
     chosen = [k for k, name in enumerate(header) if name and (keep is None or keep(name))]
     cells = []
-    for line, row in enumerate(rows, text.count("\n", 0, start) + 2):
+    for line, row in enumerate(rows, first_line):
         if any(cell.strip(_PADDING) for cell in row[len(header) :]):
             raise DataError(
                 f"{path}, line {line}, has more cells than the {len(header)} that the header "
@@ -78,7 +89,22 @@ def read_table(
             row += [""] * (len(header) - len(row))
             cells.append([row[k].strip(_PADDING) for k in chosen])
     values = np.array(cells, dtype=object).reshape(len(cells), len(chosen))
-    return pd.DataFrame(values, columns=[header[k] for k in chosen], dtype=object)
+    table = pd.DataFrame(values, columns=[header[k] for k in chosen], dtype=object)
+    table.attrs["unnamed"] = unnamed
+    return table
+
+
+def _are_measurements(cells: list[str]) -> bool:
+    """Tell a row of numbers from names, which an atlas's labels can be: whole, and all different.
+
+    >>> _are_measurements(["nan", "812.25"]), _are_measurements(["", "17", "2.0"])
+    (True, False)
+    """
+    texts = [_plain(cell) for cell in cells if cell]
+    if not all(text == "nan" or _NUMBER.fullmatch(text) for text in texts):
+        return False
+    numbers = [float(text.replace(",", ".")) for text in texts]
+    return len(set(numbers)) < len(numbers) or not all(x.is_integer() for x in numbers)
 
 
 def find_column(table: pd.DataFrame, name: str) -> str | None:

@@ -22,6 +22,7 @@ from bids_gma.inputs.bids.study import RunFiles
 from bids_gma.inputs.suggestions import nearest
 from bids_gma.inputs.tables.cells import read_table, to_numbers
 from bids_gma.inputs.tables.text import read_json
+from bids_gma.inputs.upstream.denoisers import denoiser_warnings
 from bids_gma.settings.sections import Denoising
 
 # fMRIPrep's cosines have a period of 128 s or more, which is what 0.008 Hz conventionally means.
@@ -31,7 +32,6 @@ _SPIKES = ("motion_outlier", "non_steady_state_outlier")
 _DIFFERENCES = re.compile("derivative|dvars|displacement|rmsd")
 
 N_COMPCOR = 6
-AROMA_STEPS = ("spatial smoothing (6 mm FWHM)", "non-aggressive ICA-AROMA")
 
 _MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 _EXPANSIONS = ("", "_derivative1", "_power2", "_derivative1_power2")
@@ -223,9 +223,9 @@ def read_confounds(run: RunFiles, denoising: Denoising, usable: NDArray[np.bool_
     confounds = Confounds({}, retained)
     if needs_table(denoising) or flags_dummies or run.extra_confounds:
         confounds = _from_tables(run, denoising, retained)
-    if run.is_aroma:
-        return replace(confounds, warnings=(*confounds.warnings, *_after_aroma(confounds)))
-    return confounds
+    motion = any(name.startswith((*_MOTION, "aroma_motion")) for name in confounds.columns)
+    warnings = (*confounds.warnings, *denoiser_warnings(run, removes_motion=motion))
+    return replace(confounds, warnings=warnings)
 
 
 def _from_tables(run: RunFiles, denoising: Denoising, retained: NDArray[np.bool_]) -> Confounds:
@@ -268,22 +268,6 @@ def _from_tables(run: RunFiles, denoising: Denoising, retained: NDArray[np.bool_
         warnings.append(SeriesCode.EXTRA_CONFOUNDS_UNUSED(text))
     high_pass = FMRIPREP_HIGH_PASS if filtered else 0.0
     return Confounds(columns, retained, high_pass, tuple(warnings), extra)
-
-
-def _after_aroma(confounds: Confounds) -> list[Finding]:
-    text = (
-        "ICA-AROMA's series are smoothed by 6 mm, so regions within about 12 mm of each other "
-        "share signal and noise. What it removed cannot be removed from the treatment, so A and C "
-        "can shrink where motion follows the task."
-    )
-    warnings = [SeriesCode.AROMA_SMOOTHED(text)]
-    if any(name.startswith((*_MOTION, "aroma_motion")) for name in confounds.columns):
-        text = (
-            "The motion confounds describe the data before ICA-AROMA, so regressing them out can "
-            "put back noise that it removed. The usual choice after it is --confounds wm_csf."
-        )
-        warnings.append(SeriesCode.AROMA_CONFOUNDS(text))
-    return warnings
 
 
 def modern(name: str) -> str:

@@ -18,6 +18,7 @@ from bids_gma.inputs.upstream.confounds import (
     confounds_file,
     modern,
 )
+from bids_gma.inputs.upstream.denoisers import halfpipe_setting
 from bids_gma.inputs.upstream.filtering import is_xcpd, names_xcpd
 from bids_gma.model.algebra import Flags, Floats, Indices
 
@@ -54,6 +55,8 @@ def place_rows(run: RunFiles, filled: Flags, dummy_scans: int | None) -> Placing
     metadata = read_sidecars(run.sidecars)
     acquired = _acquired(run)
     dropped = _count(metadata, _NON_STEADY)
+    if dropped is None:
+        dropped = _count(metadata, "DummyScans")  # HALFpipe's
     # Empty rows at the end may be censored volumes, or only what a spreadsheet left there.
     lengths = range(len(np.trim_zeros(filled, "b")) or len(filled), len(filled) + 1)
     if run.outliers:
@@ -102,6 +105,7 @@ def place_rows(run: RunFiles, filled: Flags, dummy_scans: int | None) -> Placing
             f"give their number {place}; otherwise make the series again."
         )
     usable = np.r_[np.zeros(dropped, np.bool_), ~outliers]
+    warnings += _halfpipe_filter(run, metadata)
     return Placing(rows + dropped, usable, dropped, tuple(warnings))
 
 
@@ -143,6 +147,17 @@ def read_regression(run: RunFiles, first: int, retained: Flags) -> Regression:
         "sidecar if there were none."
     )
     return Regression({}, warnings=(SeriesCode.UPSTREAM_DESIGN_UNKNOWN(text),))
+
+
+def _halfpipe_filter(run: RunFiles, metadata: Metadata) -> list[Finding]:
+    if "SoftwareFilters" in metadata or not halfpipe_setting(run).get("BandpassFilter"):
+        return []
+    text = (
+        "HALFpipe filtered the series over time, which cannot be done to the treatment. That pulls "
+        "A and C toward zero, and a low-pass filter makes the lags and the standard errors wrong. "
+        "Analyse fMRIPrep's images, or make the series with no temporal filter."
+    )
+    return [SeriesCode.UPSTREAM_FILTER_UNKNOWN(text)]
 
 
 def _outliers(table: ConfoundsTable) -> Flags:

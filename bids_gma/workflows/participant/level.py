@@ -17,6 +17,7 @@ from bids_gma.findings.finding import Finding
 from bids_gma.findings.series import SeriesCode
 from bids_gma.inputs.bids.study import EXCLUDED, Study
 from bids_gma.inputs.bids.timing import same_repetition_time
+from bids_gma.inputs.images.nifti import single_file
 from bids_gma.inputs.suggestions import name_some
 from bids_gma.records.participant import RunFacts
 from bids_gma.settings.sections import ParticipantSettings
@@ -65,7 +66,8 @@ def _claim_output(settings: ParticipantSettings, plan: Plan, study: Study) -> No
     prepare_output(settings.output_dir, settings.bids_dir, study.links)
     for each in plan.analyses:
         if each.regions.searched:
-            keep_atlas(settings.output_dir, each.analysis, each.regions.searched)
+            with single_file(each.regions.searched) as atlas:
+                keep_atlas(settings.output_dir, each.analysis, atlas)
     for paths, labels in pending:
         for label in labels:
             mark_unfinished(paths, label)

@@ -120,3 +120,37 @@ def test_a_table_that_stops_short_warns_and_changes_the_fingerprint(tmp_path):
     short = prepare_regions(labelled(atlas(tmp_path, "index\tname\n1\ta\n"), "1", "2"), MNI)
     assert short.warnings[0].code == "label_table_short"
     assert short.fingerprints["atlas_labels"] != whole.fingerprints["atlas_labels"]
+
+
+@pytest.mark.parametrize("described", [True, False])
+@pytest.mark.parametrize(
+    ("image", "table"),
+    [
+        ("sub-01/anat/sub-01_dseg.nii.gz", "dseg.tsv"),
+        ("sub-01/anat/sub-01_seg-Toy_dseg.nii.gz", "dseg.tsv"),
+        ("sub-01/ses-a/anat/sub-01_ses-a_desc-Toy_dseg.nii.gz", "desc-Toy_dseg.tsv"),
+        ("sub-01/ses-a/func/sub-01_ses-a_res-2_dseg.nii.gz", "sub-01/sub-01_dseg.tsv"),
+        (f"tpl-{MNI}/anat/tpl-{MNI}_atlas-Toy_dseg.nii.gz", "atlas-Toy_dseg.tsv"),
+    ],
+)
+def test_a_table_is_inherited_from_any_higher_folder(tmp_path, described, image, table):
+    if described:
+        (tmp_path / "dataset_description.json").write_text("{}")
+    (tmp_path / image).parent.mkdir(parents=True)
+    (tmp_path / table).write_bytes(TABLE.encode())
+    assert chosen(save(tmp_path / image, VALUES), "MT") == [5]
+
+
+def test_a_table_of_something_else_is_not_inherited(tmp_path):
+    (tmp_path / "dseg.tsv").write_text("index\tname\n1\tGM\n2\tWM\n3\tCSF\n")
+    (tmp_path / "downloads").mkdir()
+    for name in ("atlas-Toy_dseg.nii.gz", "toy.nii.gz", "downloads/dseg.nii.gz"):
+        with pytest.raises(UsageError, match="no table of labels"):
+            chosen(save(tmp_path / name, VALUES), "WM")
+
+
+def test_probabilities_are_named_as_the_cause_at_once(tmp_path):
+    maps = np.stack([VALUES / 5, 1 - VALUES / 5], axis=-1)
+    for name, values in (("maps.nii", maps), ("one.nii", maps[..., 0]), ("a_probseg.nii", VALUES)):
+        with pytest.raises(DataError, match=r"probabilistic.*dseg.*threshold"):
+            chosen(save(tmp_path / name, values), "2")

@@ -228,3 +228,61 @@ def test_a_labs_own_outliers_may_have_several_columns(study, save, regions):
     study.refuses(65, path, "1 for each deleted or interpolated volume", regions=regions)
     save("outliers.tsv", scan.confounds[["framewise_displacement"]])
     study.refuses(65, path, "1 for each deleted or interpolated volume", regions=regions)
+
+
+def test_series_with_no_line_of_names_are_numbered_from_one(study, save, tmp_path):
+    scan = study.add()
+    m, r = scan.means().T
+    table = pd.DataFrame({"lost": np.nan, "m": m, "also lost": np.nan, "r": r})
+    regions = ["--timeseries-dir", tmp_path / "series", "--mediator", "m=2", "--outcome", "r=4"]
+    for form in ({"sep": "\t", "na_rep": "nan"}, {"sep": ","}, {"sep": ";", "decimal": ","}):
+        save("timeseries.tsv", table.to_csv(header=False, index=False, **form))
+        study.check(scan.expected(), regions=regions)
+        assert "columns_are_positions" in study.codes
+        assert "numbered from 1" in study.log
+    table.iloc[0] = np.nan
+    for missing in ("", "nan"):
+        save("timeseries.tsv", table.to_csv(sep="\t", header=False, index=False, na_rep=missing))
+        study.check(scan.expected(censored=[0]), regions=regions)
+    study.refuses(64, "no column 'm'", "no line of names", regions=[*regions[:2], *COLUMNS])
+
+
+def test_labels_on_the_first_line_are_still_names(study, save, tmp_path):
+    scan = study.add()
+    save("timeseries.tsv", pd.DataFrame(scan.means(), columns=[17, 2]).to_csv(sep="\t"))
+    regions = ["--timeseries-dir", tmp_path / "series", "--mediator", "m=17", "--outcome", "r=2"]
+    study.check(scan.expected(), regions=regions)
+    assert "columns_are_positions" not in study.codes
+
+
+def test_halfpipe(study, tmp_path):
+    scan = study.add("sub-01_ses-a_task-stop")
+    folder = tmp_path / "series" / "sub-01" / "ses-a" / "func" / "task-stop"
+    folder.mkdir(parents=True)
+    table = folder / "sub-01_ses-a_task-stop_feature-plain_atlas-A_timeseries.tsv"
+    np.savetxt(table, scan.means()[2:], fmt="%.10f", delimiter="\t")
+    # Its SamplingFrequency holds the TR.
+    notes = {"RepetitionTime": 2.0, "SamplingFrequency": 2.0, "DummyScans": 2, "Setting": {}}
+    write(table.with_suffix(".json"), notes)
+    regions = ["--timeseries-dir", tmp_path / "series", "--mediator", "m=1", "--outcome", "r=2"]
+    study.check(scan.expected(censored=[0, 1]), regions=regions)
+    assert study.codes == {"columns_are_positions", "upstream_design_unknown"}
+
+    other = table.with_name(table.name.replace("plain", "full"))
+    shutil.copy(table, other)
+    setting = {"ICAAROMA": True, "BandpassFilter": {"Type": "gaussian", "HighPassWidth": 125}}
+    write(other.with_suffix(".json"), notes | {"Setting": setting})
+    study.refuses(64, '{"bold": {"feature": "full"}}', regions=regions)
+    study.series(*study.filter(feature="full"), regions=regions)
+    assert {"aroma_smoothed", "upstream_filter_unknown"} <= study.codes
+
+
+@pytest.mark.parametrize(("strategy", "warned"), [("Icaaroma", True), ("Simple", False)])
+def test_giga_connectomes_aroma_series_get_aromas_warnings(study, save, regions, strategy, warned):
+    save(f"seg-A_desc-denoise{strategy}_timeseries.tsv", study.add().means())
+    # It lists fMRIPrep's components whichever strategy was used.
+    notes = {"ConfoundRegressors": ["csf"], "ICAAROMANoiseComponents": ["aroma_motion_01"]}
+    save(f"desc-denoise{strategy}_timeseries.json", notes)
+    study.series(regions=regions)
+    assert ("aroma_smoothed" in study.codes) == warned
+    assert ("aroma_confounds" in study.codes) == warned

@@ -1,13 +1,14 @@
-"""Confounds from other tables, ICA-AROMA's series, and where the timing came from."""
+"""Confounds from other tables, other pipelines' files, and where the timing came from."""
 
 import json
 
+import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
 
 from bids_gma.cli.main import main
-from tests.workflows.small_study import MOTION, STEM, SmallStudy, write
+from tests.workflows.small_study import AFFINE, MNI, MOTION, STEM, SmallStudy, write
 
 PHYSIO = "recording-respcardiac_desc-retroicor_regressors.tsv"
 AROMA = "space-MNI152NLin6Asym_desc-smoothAROMAnonaggr_bold.nii.gz"
@@ -149,3 +150,61 @@ def test_the_methods_state_when_volumes_were_sampled(study):
     group = [study.raw, study.out, "group", "--n-bootstrap", "0", "--skip-reports"]
     assert main([*map(str, group), "--method", "two-stage", "--nprocs", "1"]) == 0
     assert f"{recorded}; in other runs, 0 s into each repetition time, which was" in methods(study)
+
+
+@pytest.mark.parametrize("desc", ["denoised", "optcomDenoised", "optcomMIRDenoised"])
+def test_a_filter_chooses_tedanas_series(study, desc):
+    scan = study.add(image=f"space-{MNI}_desc-{desc}_bold.nii.gz", sidecar=None)
+    study.refuses(18, "only tedana's series", f'{{"bold": {{"desc": "{desc}"}}}}')
+    plain = study.add(sidecar={"RepetitionTime": 2.0, "StartTime": 0.5})
+    study.check(plain.expected(start=0.5))
+    study.check(scan.expected(start=0.5), *study.filter(desc=desc))
+    assert study.codes == {"tedana_denoised"}
+    assert "(tedana). This could not be" in methods(study)
+
+
+def test_tedanas_own_folder_is_read_and_xcpds_images_are_not(tmp_path):
+    study = SmallStudy(tmp_path, "elsewhere")
+    scan = study.add(image=f"space-{MNI}_desc-denoised_bold.nii.gz")
+    options = ["--derivatives", study.prep, *study.filter(desc="denoised")]
+    write(study.prep / "dataset_description.json", {"GeneratedBy": [{"Name": "tedana"}]})
+    study.check(scan.expected(), *options)
+    write(study.prep / "dataset_description.json", {"GeneratedBy": [{"Name": "XCP-D"}]})
+    study.refuses(66, "--timeseries-dir", options=options)
+
+
+def test_a_brain_mask_whose_name_lacks_the_resolution(study):
+    scan = study.add(image=f"space-{MNI}_res-02_desc-preproc_bold.nii.gz")
+    whole = np.ones((7, 3, 3), np.uint8)
+    cut = whole.copy()
+    cut[0] = 0
+
+    def voxels_used(entities, values):
+        path = scan.bold.with_name(f"{STEM}_{entities}_desc-brain_mask.nii.gz")
+        nib.Nifti1Image(values, AFFINE).to_filename(path)
+        return study.series("--brain-only").coverage[0].n_used
+
+    assert voxels_used(f"space-{MNI}", cut) == 6
+    assert voxels_used(f"space-{MNI}_res-1", whole) == 6
+    assert voxels_used(f"space-{MNI}_res-2", whole) == 7
+
+
+def test_surfaces_alone_are_not_blamed_on_the_level(study):
+    func = study.prep / "sub-01" / "func"
+    (study.prep / "sub-01" / "anat").mkdir(parents=True)
+    study.refuses(66, "--anat-only")
+    write(func / f"{STEM}_desc-coreg_boldref.nii.gz", "")
+    study.refuses(66, "--level full")
+    write(func / f"{STEM}_hemi-L_space-fsaverage5_bold.func.gii", "")
+    study.refuses(66, "GIFTI", "--output-spaces", "--cifti-output")
+    assert "--level" not in study.log
+
+
+@pytest.mark.parametrize("stub", ["", "\n", "onset\tduration\ttrial_type\n", "onset\tduration\n"])
+def test_an_empty_events_file_is_said_to_hide_the_inherited_one(study, stub):
+    scan = study.add()
+    shared = write(study.raw / "task-stop_events.tsv", scan.events)
+    write(scan.events_file, stub)
+    study.refuses(65, scan.events_file, f"hides {shared}")
+    scan.events_file.unlink()
+    study.check(scan.expected())
