@@ -6,6 +6,7 @@ import hashlib
 import io
 import json
 from collections.abc import Mapping
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +18,15 @@ from bids_gma.derivatives.provenance import digest
 from bids_gma.derivatives.tables import FORMAT_VERSION, versions
 from bids_gma.errors import CannotCreateError
 from bids_gma.extraction.means import Background, Extraction, Part
-from bids_gma.inputs.bids.study import RunFiles
+from bids_gma.inputs.bids.study import Dataset, RunFiles
 from bids_gma.inputs.fingerprints import UNREADABLE
 from bids_gma.inputs.images.nifti import Grid
+from bids_gma.inputs.origin import Origin
 from bids_gma.inputs.regions.footprints import Footprint
 
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError)
 _PART_KEYS = ("Label", "InBrain", "Voxels", "NotFinite", "Flat", "FewestChanges")
+_ORIGIN_KEYS = ("Folder", "FromRaw", "Pipeline", "Confounds", "AnnexKey")
 _BACKGROUND = "background"
 
 
@@ -31,11 +34,16 @@ class ExtractionStore:
     """One run's extractions. What is added stays in memory until ``write``.
 
     ``sources`` holds the fingerprints of the image and the brain mask, by BIDS URI. ``unverified``
-    collects those that cannot be read now, and were taken to be as they were.
+    collects those that cannot be read now, and were taken to be as they were. An image is taken so
+    only if its ``origin`` may be that of the one that was read.
     """
 
-    def __init__(self, root: Path, label: str, run: RunFiles, sources: Mapping[str, str]) -> None:
+    def __init__(
+        self, root: Path, label: str, run: RunFiles, sources: Mapping[str, str], origin: Origin
+    ) -> None:
+        self._home = run_folder(root, label, None)
         self._folder, self._run = run_folder(root, label, run.session), run
+        self._origin = origin
         self._sources = dict(sources)
         self._extractions: dict[str, Extraction | None] = {}
         self._background: Background | None = None
@@ -115,10 +123,14 @@ class ExtractionStore:
             "Key": key,
             "Sources": list(self._sources),
             "SourceFingerprints": self._sources,
+            "Origin": self._origin_keys,
             **notes,
         }
-        described["Fingerprint"] = _seal(content, described)
-        self._unwritten |= {path: content, _sidecar(path): encoded(json_text(described))}
+        self._unwritten |= {path: content, _sidecar(path): _sealed(content, described)}
+
+    @property
+    def _origin_keys(self) -> dict[str, str | None]:
+        return dict(zip(_ORIGIN_KEYS, astuple(self._origin), strict=True))
 
     def _read(self, path: Path, key: str) -> tuple[bytes, dict[str, Any]]:
         """Give a file and its sidecar. Raise one of ``_DAMAGE`` unless both can be trusted."""
@@ -129,15 +141,42 @@ class ExtractionStore:
             raise ValueError(path)
         before = notes["SourceFingerprints"]
         unread = {uri for uri, now in self._sources.items() if now == UNREADABLE}
-        if before != {
-            uri: before.get(uri) if uri in unread else now for uri, now in self._sources.items()
-        }:
+        if any(
+            before.get(uri, now) != now for uri, now in self._sources.items() if uri not in unread
+        ):
             # Left in place, it would pass for current once the changed image could not be read.
             _sidecar(path).unlink()
             path.unlink()
             raise ValueError(path)
+        if before.keys() != self._sources.keys():
+            raise ValueError(path)
+        if unread:
+            origins = self._earlier_origins(notes)
+            if origins and not any(map(self._origin.may_be, origins)):
+                raise ValueError(path)
+        elif "Origin" in notes and notes["Origin"] != self._origin_keys:
+            notes["Origin"] = self._origin_keys
+            self._unwritten[_sidecar(path)] = _sealed(content, notes)
         self.unverified |= unread
         return content, notes
+
+    def _earlier_origins(self, notes: Mapping[str, Any]) -> list[Origin]:
+        """Give the origin in a sidecar. For one of 0.2.0, ask the results made from its image."""
+        if "Origin" in notes:
+            return [Origin(*(notes["Origin"][key] for key in _ORIGIN_KEYS))]
+        origins = []
+        for path in [*self._home.glob("*_estimates.json"), *self._home.glob("*_responses.json")]:
+            with contextlib.suppress(*_DAMAGE):
+                results = json.loads(path.read_bytes())
+                files = results["RunFingerprints"][self._run.stem]
+                datasets = {}
+                for name, each in results["SourceDatasets"].items():
+                    datasets[name] = Dataset(
+                        Path(each["Folder"]), each["Pipeline"], each["Version"]
+                    )
+                if notes["SourceFingerprints"].items() <= files.items():
+                    origins.append(Origin.of(datasets, files))
+        return origins
 
 
 def _sidecar(path: Path) -> Path:
@@ -146,6 +185,11 @@ def _sidecar(path: Path) -> Path:
 
 def _seal(content: bytes, notes: Mapping[str, object]) -> str:
     return digest(content + json.dumps(notes).encode())
+
+
+def _sealed(content: bytes, notes: Mapping[str, object]) -> bytes:
+    """Give the sidecar, which vouches for itself and for its file."""
+    return encoded(json_text({**notes, "Fingerprint": _seal(content, notes)}))
 
 
 def _parse(content: bytes, notes: Mapping[str, Any]) -> Extraction:

@@ -9,6 +9,7 @@ from nibabel import cifti2
 from bids_gma.derivatives.extractions import ExtractionStore
 from bids_gma.extraction.reader import RunReader
 from bids_gma.inputs.bids.study import RunFiles
+from bids_gma.inputs.origin import Origin
 from bids_gma.inputs.regions.prepare import RegionFiles
 from bids_gma.settings.sections import Region, Regions
 
@@ -68,7 +69,8 @@ def voxels_of(footprint):
 def read(bold, regions=SPHERES, brain_mask=None, retained=None, space=MNI):
     """Both regions' means, kept apart, as a first analysis reads them."""
     one, other = whole = list(prepare_regions(regions, space).footprints.values())
-    store = ExtractionStore(bold.parent / "unwritten", "01", RunFiles("run", None, bold), {})
+    run = RunFiles("run", None, bold)
+    store = ExtractionStore(bold.parent / "unwritten", "01", run, {}, Origin("", "", ""))
     reader = RunReader(bold, brain_mask, whole, store)
     retained = np.ones(reader.n_volumes, bool) if retained is None else retained
     apart = [reader.without(one, other), reader.without(other, one)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
-from bids_gma.errors import DataError, GmaError, UsageError
+from bids_gma.errors import DataError, GmaError, MissingInputError, ReadWriteError, UsageError
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.regions import RegionCode
 from bids_gma.inputs.images.nifti import content_hash, read_volume
@@ -28,6 +28,9 @@ class PreparedRegions:
     ``atlas_labels``, ...) to the SHA-256 of its content. ``own`` gives, by role, the file or the
     coordinates of each region that is one participant's own. ``searched`` is the file of the
     atlas that a search's participants share.
+
+    Of the ``own_roles``, those that are not in ``own`` could not be found or read; ``unreadable``
+    gives the files that are there all the same. A ``failure`` is why the pair cannot be analysed.
     """
 
     footprints: Mapping[str, Footprint] = field(default_factory=dict)
@@ -35,6 +38,9 @@ class PreparedRegions:
     warnings: tuple[Finding, ...] = ()
     own: Mapping[str, str] = field(default_factory=dict)
     searched: Path | None = None
+    own_roles: tuple[str, ...] = ()
+    unreadable: Mapping[str, str] = field(default_factory=dict)
+    failure: GmaError | None = None
 
     @property
     def own_keys(self) -> list[str]:
@@ -89,19 +95,35 @@ class RegionFiles:
         """Add the regions that are one participant's own. Only theirs bring warnings."""
         footprints = dict(shared.footprints)
         warnings: list[Finding] = []
+        roles = tuple(role for role, region in regions.by_role.items() if regions.is_own(region))
         own = {}
-        for role, region in regions.by_role.items():
-            if not regions.is_own(region):
-                continue
+        unreadable = {}
+        failure = None
+        for role in roles:
+            region = regions.by_role[role]
+            spelling = None
             try:
-                found, theirs, own[role] = self._own(region, regions, label, session)
+                found, theirs, spelling = self._own(region, regions, label, session)
                 footprints[role], _, notes = self._locate(role, found, theirs, own=True)
-                warnings += notes
             except GmaError as error:
-                if region not in regions.control:
-                    raise
-                warnings.append(RegionCode.CONTROL_MISSING(f"{region.name} is not used: {error}"))
-        return PreparedRegions(footprints, {}, tuple(dict.fromkeys(warnings)), own)
+                if spelling and isinstance(error, MissingInputError | ReadWriteError):
+                    unreadable[role] = spelling if region.mask else f"{spelling} or its labels"
+                if region in regions.control:
+                    text = f"{region.name} is not used: {error}"
+                    warnings.append(RegionCode.CONTROL_MISSING(text))
+                else:
+                    failure = failure or error
+                continue
+            own[role] = spelling
+            warnings += notes
+        return PreparedRegions(
+            footprints,
+            warnings=tuple(dict.fromkeys(warnings)),
+            own=own,
+            own_roles=roles,
+            unreadable=unreadable,
+            failure=failure,
+        )
 
     def _own(
         self, region: Region, regions: Regions, label: str, session: str | None

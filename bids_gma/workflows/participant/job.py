@@ -23,12 +23,14 @@ from bids_gma.findings.finding import Finding
 from bids_gma.findings.series import SeriesCode
 from bids_gma.inputs.bids.study import LeftOut, ParticipantFiles, RunFiles
 from bids_gma.inputs.bids.timing import same_repetition_time
+from bids_gma.inputs.origin import Origin
 from bids_gma.inputs.regions.prepare import PreparedRegions, RegionFiles
 from bids_gma.inputs.upstream.confounds import mean_displacement
 from bids_gma.model.first_level.gram import Run
 from bids_gma.records.participant import Participant, ParticipantResult, RunFacts, RunSeries
 from bids_gma.workflows.participant.parcels import responses_table
 from bids_gma.workflows.participant.plan import Plan, PlannedAnalysis
+from bids_gma.workflows.participant.reuse import AnalysisInputs
 from bids_gma.workflows.participant.run import ImageRun, TableRun
 
 # The run or participant that a warning is about, and the warning.
@@ -85,27 +87,23 @@ class _Job:
         return Inputs.of(self._files, self._plan.links, self._plan.pipeline)
 
     @cached_property
-    def _regions(self) -> dict[str, dict[str, PreparedRegions | GmaError]]:
+    def _regions(self) -> dict[str, dict[str, PreparedRegions]]:
         """Each run's regions for each analysis, with those that are the participant's own."""
         files = RegionFiles(self._plan.analyses[0].analysis.space)
 
-        def prepare(planned: PlannedAnalysis, run: RunFiles) -> PreparedRegions | GmaError:
+        def prepare(planned: PlannedAnalysis, run: RunFiles) -> PreparedRegions:
             regions = planned.analysis.regions
-            try:
-                return files.with_own(planned.regions, regions, self._label, run.session)
-            except GmaError as error:
-                return error
+            return files.with_own(planned.regions, regions, self._label, run.session)
 
         return {
             run.stem: {each.analysis.name: prepare(each, run) for each in self._plan.analyses}
             for run in self._files.runs
         }
 
-    def _inputs_of(self, planned: PlannedAnalysis) -> Inputs:
+    def _inputs_of(self, planned: PlannedAnalysis) -> AnalysisInputs:
         """Count the participant's own regions among an analysis's inputs."""
-        found = (regions[planned.analysis.name] for regions in self._regions.values())
-        own = [x.own_keys if isinstance(x, PreparedRegions) else ["absent"] for x in found]
-        return replace(self._inputs, own_regions=tuple(key for keys in own for key in keys))
+        regions = {stem: found[planned.analysis.name] for stem, found in self._regions.items()}
+        return AnalysisInputs(self._inputs, regions)
 
     @cached_property
     def _runs(self) -> dict[str, ImageRun | TableRun | GmaError]:
@@ -119,9 +117,11 @@ class _Job:
         first = self._plan.analyses[0]
         if first.analysis.input_kind == "parcellated":
             return TableRun(run, self._plan.pipeline)
-        store = ExtractionStore(first.paths.root, self._label, run, self._inputs.of_image(run))
+        inputs = self._inputs
+        origin = Origin.of(inputs.provenance.datasets, inputs.sources[run.stem], run.data)
+        store = ExtractionStore(first.paths.root, self._label, run, inputs.of_image(run), origin)
         found = self._regions[run.stem].items()
-        regions = {name: each for name, each in found if isinstance(each, PreparedRegions)}
+        regions = {name: each for name, each in found if not each.failure}
         try:
             opened = ImageRun(run, self._plan, regions, store)
         except GmaError as error:
@@ -138,7 +138,9 @@ class _Job:
         marked, report = paths.marker(label).exists(), paths.participant_report(label)
         kept = Status(label, skipped=True, facts=stored.facts)
         inputs = self._inputs_of(planned)
-        if stored.provenance.digest == inputs.provenance.digest:
+        if inputs.renames_parcels(paths):
+            return None
+        if inputs.are_those_of(stored.provenance):
             if marked:
                 remove_others(paths, label, keep=(*stored.files, report))
                 mark_finished(paths, label)
@@ -186,8 +188,9 @@ class _Job:
             try:
                 if isinstance(run, GmaError):
                     raise run
-                if isinstance(regions := self._regions[stem][planned.analysis.name], GmaError):
-                    raise regions
+                failure = self._regions[stem][planned.analysis.name].failure
+                if failure:
+                    raise failure
                 runs.append(replace(run.series(planned), mean_fd=self._motion[stem]))
             except GmaError as error:
                 errors[stem] = error
