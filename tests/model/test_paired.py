@@ -7,11 +7,15 @@ from benchmarks.compare import CELLS, Cell, one_study
 from bids_gma.analysis.comparison import fit_sides
 from bids_gma.analysis.fit import Choices, GroupSeries, fit_methods
 from bids_gma.api.series import as_participants
-from bids_gma.methods import METHODS
+from bids_gma.methods import METHODS, fit_first_level
+from bids_gma.model.first_level.gram import Gram
 from bids_gma.model.group.covariates import Covariates
-from bids_gma.model.group.paired import difference
+from bids_gma.model.group.paired import Paired, difference
+from bids_gma.model.group.sample import Sample
+from bids_gma.model.group.slope import Slope
 from bids_gma.model.inference.bootstrap import Bootstrap, bootstrap_blocks
 from bids_gma.model.inference.fieller import Linearised, Ratio
+from bids_gma.model.parameters import Assumptions
 from bids_gma.simulation.populations import fmri_study
 
 CELL = Cell("", fmri_study(delta=0.3), count=40, change=0.3)
@@ -94,3 +98,38 @@ def test_the_benchmark_finds_a_planted_difference_and_few_others():
     assert null[0] <= 0.2
     assert planted[0] >= 0.9
     assert abs(planted[4]) < 0.1
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_beside_a_side_that_is_known_the_interval_is_fiellers_for_the_other(order):
+    top, bottom = np.random.default_rng(0).normal(1, 1, (2, 20))
+    unsure = Ratio(Linearised.mean(top), Linearised.mean(bottom), np.array(19.0))
+    known_zero = Ratio(Linearised.of(0.0), Linearised.of(1e9), np.array(1000.0))
+    found = difference(*[known_zero, unsure][::order], 0.95)
+    expected = np.sort(order * np.array(unsure.interval(0.95)))
+    assert [found.lower, found.upper] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_a_difference_is_on_the_boundary_when_either_side_is(side):
+    study = replace(fmri_study(delta=0), sigma_spread=(0.3, 0.3))  # which determines δ well
+    series = [study.draw(0, 100, 184)] * 2
+    series[side] = replace(study, delta=0.99).draw(1, 100, 184)
+    fit = compare(series, ["two-stage"], same_regions=False)
+    assert not fit.sides[1 - side].estimators["two-stage"].estimate().on_boundary[0]
+    assert fit.difference.methods["two-stage"].fits.on_boundary[0]
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_a_resample_fails_when_either_side_fails(side):
+    """Without its first two people, one side's covariate is the same for everyone."""
+    ages = [np.arange(40.0), np.arange(40.0)]
+    ages[side][2:] = 2
+    samples = []
+    for series, age in zip(SERIES, ages, strict=True):
+        reduced = fit_first_level(Gram.of(as_participants(series).values(), 2), "gls")
+        samples.append(Sample.of(reduced, Covariates.of(40, {"age": age})))
+    paired = Paired("slope", samples[0], Assumptions(), samples[1], Slope, same_regions=False)
+    weights = np.ones((2, 40))
+    weights[1, :2] = 0
+    assert np.isnan(paired.refit(weights).criterion).tolist() == [False, True]

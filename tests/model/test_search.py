@@ -140,7 +140,10 @@ def beside_a_network(first, others):
     [
         pytest.param(beside_a_network([0, 0.8], 0.5), id="at the median, with a share of its own"),
         pytest.param(beside_a_network([0, 0.6], 0.7), id="below it, with a share of its own"),
-        pytest.param(beside_a_network([0.85, -0.5], 0.3), id="above it, with a share against it"),
+        pytest.param(
+            beside_a_network([0.85, -0.5], 0.3) | {"error": 0},
+            id="above it, with a share against it",
+        ),
     ],
 )
 def test_a_parcel_must_pass_both_forms_of_the_test_against_the_median(study):
@@ -163,31 +166,53 @@ def t_test(terms, df):
     return 2 * stats.t.sf(abs(t), df)
 
 
-def test_a_mediators_p_is_that_of_plain_regressions():
+@pytest.mark.parametrize("n_absent", [0, 100])
+def test_a_mediators_p_is_that_of_plain_regressions(n_absent):
     rng = np.random.default_rng(0)
     own = draw(rng, 300, alike(8, 0.8), 0.8, means=4, b=0.6, error=0.3)
     own = replace(own, v12=own.v12 * rng.uniform(0, 2, own.v12.shape))
-    a, t, error = np.empty((3, 8, 300))
+    own.present[5:, :n_absent] = 0
+    a, t, error = np.full((3, 8, 300), np.nan)
     for k in range(8):
-        x = np.column_stack([np.ones(300), own.mediator_noise[k], own.outcome_noise[k]])
-        rest = np.eye(300) - x @ np.linalg.pinv(x)
-        sd = np.sqrt(np.mean((rest @ own.a[k]) ** 2 - rest.diagonal() * own.v11[k]))
-        a[k] = rest @ own.a[k] / sd
-        t[k] = rest @ own.total[k]
-        error[k] = rest.diagonal() * own.v12[k] / sd
-    shares = np.empty((8, 300))
+        has = own.present[k] == 1
+        x = np.column_stack([np.ones(300), own.mediator_noise[k], own.outcome_noise[k]])[has]
+        rest = np.eye(len(x)) - x @ np.linalg.pinv(x)
+        residuals = rest @ own.a[k, has]
+        sd = np.sqrt(np.mean(residuals**2 - rest.diagonal() * own.v11[k, has]))
+        a[k, has] = residuals / sd
+        t[k, has] = rest @ own.total[k, has]
+        error[k, has] = rest.diagonal() * own.v12[k, has] / sd
+    shares = np.full((8, 300), np.nan)
     for k in range(8):
+        has = own.present[k] == 1
         others = np.arange(8) != k
-        g = a[others].mean(axis=0)
-        ((on_a, on_t),) = np.linalg.lstsq(g[:, None], np.column_stack([a[k], t[k]]))[0]
-        error_left = error[k] - on_a * error[others].mean(axis=0)
+        g = np.nanmean(a[others], axis=0)
+        responses = np.column_stack([a[k], t[k]])
+        on_a, on_t = np.linalg.lstsq(g[has, None], responses[has])[0][0]
+        error_left = error[k] - on_a * np.nanmean(error[others], axis=0)
         shares[k] = (a[k] - on_a * g) * (t[k] - on_t * g) - error_left
-    shares -= np.median(shares.mean(axis=1))
+    shares -= np.median(np.nanmean(shares, axis=1))
     expected = max(
         t_test(own.a[0], 299), t_test(a[0] * t[0] - error[0], 297), t_test(shares[0], 296)
     )
     p, _ = search(own).p_values(1, rng)
     assert np.log(p[0]) == pytest.approx(np.log(expected), rel=1e-8)
+
+
+def test_a_parcel_beyond_the_median_of_its_own_direction_must_be_beyond_everyones_too():
+    """Its correlation is 0.35, that of the others that deactivate 0.07, and φ is 0.49."""
+    study = with_deactivation(20, 6) | {"count": 5000}
+    study["loadings"][20:] = 0.1
+    study["loadings"][25] = 0.5
+    rng = np.random.default_rng(0)
+    p, _ = search(draw(rng, **study)).p_values(1, rng)
+    assert p[25] == 1
+
+
+@pytest.mark.parametrize(("n_parcels", "phi"), [(4, 0), (5, 0.49)])
+def test_the_median_needs_five_candidates(n_parcels, phi):
+    found = search(draw(np.random.default_rng(0), 20_000, alike(n_parcels, 0.7), 0.7))
+    assert found.path_correlation == pytest.approx(phi, abs=0.03)
 
 
 @pytest.mark.parametrize(("n_falling", "bar"), [(4, -0.49), (5, -0.21)])
@@ -223,3 +248,27 @@ def test_two_negative_variances_make_no_correlation():
     own = draw(np.random.default_rng(0), 100, alike(1, 0.5), 0.5)
     found = search(replace(own, v11=own.v11 + 5, v22=own.v22 + 5))
     assert np.isnan(found.explaining_correlation[0])
+
+
+def test_the_moments_of_ten_noisy_people_are_unbiased():
+    """The three regressors leave 7 of the 10 degrees of freedom, in each of 20,000 studies."""
+    rng = np.random.default_rng(0)
+    true = np.array([[1, 0.3], [0.3, 0.5]])
+    error = np.array([[2, 1], [1, 3]])
+    seen = rng.multivariate_normal([1, 1], true + error, (20_000, 10))
+    ones = np.ones((20_000, 10))
+    own = Activations(
+        present=ones,
+        a=seen[..., 0],
+        total=seen[..., 1],
+        v11=ones * error[0, 0],
+        v12=ones * error[0, 1],
+        v22=ones * error[1, 1],
+        mediator_noise=rng.lognormal(0, 0.1, ones.shape),
+        outcome_noise=rng.lognormal(0, 0.1, ones.shape),
+        b0=0 * ones,
+        noise_ratio=ones,
+    )
+    moments = Terms.of(own, np.ones((10, 1))).moments
+    for moment, truth in zip(moments, [0.3, 1, 0.5], strict=True):
+        assert abs(moment.value.mean() - 0.7 * truth) < 4 * stats.sem(moment.value)

@@ -14,7 +14,7 @@ from bids_gma.analysis.participant import sensitivity_table, whitening
 from bids_gma.api.series import as_runs
 from bids_gma.errors import DataError, UsageError
 from bids_gma.model.parameters import omegas
-from bids_gma.simulation.populations import TaskDesign, fmri_study
+from bids_gma.simulation.populations import TaskDesign, fmri_study, simulate_errors
 
 FIRST_LEVELS = ("gls", "closed-form")
 
@@ -260,3 +260,49 @@ def test_a_periodic_treatment_needs_gls():
 def test_wrong_options_are_refused(options):
     with pytest.raises(UsageError, match=next(iter(options))):
         fit_single_level(one_series(), **options)
+
+
+def numerical_hessian(function, point, step=1e-3):
+    steps = step * np.eye(len(point))
+    hessian = np.empty(steps.shape)
+    for i, j in zip(*np.triu_indices(len(point)), strict=True):
+        along = function(point + steps[i] + steps[j]) + function(point - steps[i] - steps[j])
+        across = function(point + steps[i] - steps[j]) + function(point - steps[i] + steps[j])
+        hessian[i, j] = (along - across) / (4 * step**2)
+        hessian[j, i] = hessian[i, j]
+    return hessian
+
+
+@pytest.mark.parametrize("delta", [0.0, 0.7])
+def test_standard_errors_are_those_of_the_likelihoods_curvature(delta):
+    """The formulas drop cross terms that vanish as 1/√T, which is 1% here."""
+    rng = np.random.default_rng(0)
+    omega = [[[0.6, 0.2], [-0.4, -0.4]]]
+    noise = simulate_errors(rng, 10_000, omega=omega, sigma=(1, 1.5), delta=delta)
+    z = rng.normal(size=10_000)
+    m = z + noise[:, 0]
+    series = np.column_stack([z, m, 0.3 * z + 0.8 * m + noise[:, 1]])
+
+    def loss(x):
+        e = errors(series, *x[:3])
+        return -log_likelihood(e[1:] - e[:-1] @ x[3:7].reshape(2, 2), x[7:], delta)
+
+    fit = fit_single_level(series, lags=1, delta=delta)
+    names = ["A", "B", "C", *map(str, omegas(1))]
+    peak = [fit.estimates[name] for name in names]
+    peak += [np.log(fit.estimates["variance_mediator"]), np.log(fit.estimates["variance_outcome"])]
+    covariance = np.linalg.inv(numerical_hessian(loss, np.array(peak)))
+    expected = dict(zip(names, np.sqrt(np.diag(covariance))[:7], strict=True))
+    a, b = peak[:2]
+    for name, gradient in {"AB": [b, a, 0], "total": [b, a, 1]}.items():
+        expected[name] = np.sqrt(gradient @ covariance[:3, :3] @ gradient)
+    for name, se in expected.items():
+        assert fit.standard_errors[name] == pytest.approx(se, rel=0.02), name
+
+
+def test_nuisance_that_leaves_under_three_degrees_of_freedom_is_refused():
+    runs = as_runs(one_series(n_volumes=30))
+    options = {"lags": 0, "first_level": "gls", "deltas": [0]}
+    assert len(sensitivity_table(runs, nuisance_rank=26, **options))
+    with pytest.raises(DataError, match="27 nuisance columns"):
+        sensitivity_table(runs, nuisance_rank=27, **options)
