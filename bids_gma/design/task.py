@@ -9,8 +9,10 @@ import numpy as np
 from bids_gma.design.conditions import condition_name, read_events
 from bids_gma.design.events import EventsTable, events_file
 from bids_gma.design.regressors import split_contrast, task_columns
+from bids_gma.design.stats_model.columns import in_design
 from bids_gma.design.stats_model.node import Node
-from bids_gma.design.stats_model.variables import named, transform, typed_events
+from bids_gma.design.stats_model.reading import typed_events
+from bids_gma.design.stats_model.variables import transform
 from bids_gma.errors import DataError
 from bids_gma.findings.finding import Finding
 from bids_gma.inputs.bids.study import RunFiles
@@ -82,10 +84,11 @@ def _from_model(
     if confounds:
         confounds.check_length(n_volumes)
     try:
-        made = transform(node, typed_events(table, times), confounds, timing, n_volumes)
+        variables = transform(node, typed_events(table, times, node), confounds, timing, n_volumes)
+        made = in_design(node, variables, confounds)
     except DataError as error:
         raise DataError(f"--model cannot be applied to {table.path}. {error}") from error
-    columns = {x: made.columns[x] for x in named(node.x, made.columns) if made.columns[x].any()}
+    columns = made.columns
     _require(weights, columns, table.path)
     treatment, rest = split_contrast(columns, weights)
     nuisance = {f"condition:{name}": values for name, values in rest.items()}

@@ -1,29 +1,38 @@
 """Run a node's instructions on a run's events and confounds.
 
 pybids runs them all but ``Convolve``, which gives the same exact regressor as any other design.
+Later instructions see that regressor on pybids' grid, so that ``Lag`` moves it as far as there.
 """
 
-import contextlib
 import fnmatch
+import glob
+import math
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bids_gma.design.conditions import MISSING, Condition, condition_name, oddities, value_name
-from bids_gma.design.events import EventsTable, Times
+from bids_gma.design.conditions import Condition, oddities
 from bids_gma.design.regressors import regressor
-from bids_gma.design.stats_model.node import Node, Step, listed, operands
+from bids_gma.design.stats_model.confounds import taken, without_untaken
+from bids_gma.design.stats_model.names import Spelling, Step, named, operands
+from bids_gma.design.stats_model.node import Node
+from bids_gma.design.stats_model.reading import TypedEvents, as_numbers, is_numeric
+from bids_gma.design.stats_model.shape import listed
 from bids_gma.errors import DataError
 from bids_gma.findings.events import EventCode
 from bids_gma.findings.finding import Finding
 from bids_gma.inputs.bids.timing import Timing
-from bids_gma.inputs.upstream.confounds import RunConfounds, is_glob, matching
+from bids_gma.inputs.upstream.confounds import RunConfounds, is_glob
 from bids_gma.model.algebra import Floats
 
+# The rate, in Hz, at which pybids samples what it convolves.
+_RESPONSE_RATE = 10
+_COMBINING = ("And", "Or", "Product", "Sum")
+_CALCULATING = (*_COMBINING, "Demean", "Lag", "Not", "Orthogonalize", "Scale", "Threshold")
 # pybids takes a missing value for 1 in these.
 _MISREAD_MISSING = ("And", "Not", "Or", "Product")
 
@@ -41,52 +50,18 @@ class Variables:
     warnings: tuple[Finding, ...]
 
 
-def named(patterns: Iterable[str], names: Collection[str]) -> list[str]:
-    """Give the names that are among the patterns or match one, in the patterns' order."""
-    found = []
-    for pattern in patterns:
-        if pattern in names:
-            found.append(pattern)
-        else:
-            found += fnmatch.filter(names, pattern)
-    return list(dict.fromkeys(found))
-
-
-def typed_events(events: EventsTable, times: Times) -> pd.DataFrame:
-    """Give the timed rows with numbers as numbers and NaN where missing, as pybids reads them."""
-    timed = ~np.isnan(times.onsets)
-    time_columns = [events.cells(name).name for name in ("onset", "duration")]
-    columns = {}
-    for name in events.table.columns.difference(time_columns):
-        cells = events.table[name]
-        values = cells.map(condition_name).mask(cells.map(value_name) == MISSING)
-        if {*cells.map(value_name)} <= {"true", "false"}:
-            values = cells.map(value_name) == "true"
-        with contextlib.suppress(DataError):
-            numbers = pd.Series(events.numbers(name, timed))
-            whole = ((numbers[timed] % 1 == 0) & (numbers[timed].abs() < 2**53)).all()
-            values = numbers.fillna(0).astype(np.int64) if whole else numbers
-        columns[name] = values
-    frame = pd.DataFrame(columns | {"onset": times.onsets, "duration": times.durations})
-    return frame[timed].sort_values("onset", kind="stable", ignore_index=True)
-
-
 def transform(
-    node: Node, events: pd.DataFrame, confounds: RunConfounds | None, timing: Timing, size: int
+    node: Node, events: TypedEvents, confounds: RunConfounds | None, timing: Timing, size: int
 ) -> Variables:
     """Run the instructions for ``size`` volumes. Only the confounds that they name are read."""
-    run = _Run(events, timing, size)
-    wanted = set()
-    for step in node.steps:
-        if step["Name"] != "Select":
-            wanted.update(operands(step))
+    run = _Run(events, timing, size, Spelling(node.steps))
     if confounds:
-        for pattern in sorted(wanted - set(events.columns)):
-            for name in matching(pattern, confounds.header):
-                run.add_column(name if is_glob(pattern) else pattern, confounds.column(name))
+        for name, column in taken(node, confounds.header).items():
+            if name not in events.rows:
+                run.add_series(name, confounds.column(column), 1 / timing.repetition_time)
     for number, step in enumerate(node.steps, 1):
         try:
-            run.apply(step)
+            run.apply(without_untaken(step, run.variables, confounds))
         except Exception as error:  # pybids raises whatever pandas or numpy does
             reason = str(error).strip().rstrip(".") or type(error).__name__
             raise DataError(
@@ -99,25 +74,27 @@ def transform(
 class _Run:
     """A run's variables, as pybids holds them."""
 
-    def __init__(self, events: pd.DataFrame, timing: Timing, size: int) -> None:
+    def __init__(self, events: TypedEvents, timing: Timing, size: int, spelling: Spelling) -> None:
         from bids.variables import BIDSRunVariableCollection, SparseRunVariable
         from bids.variables.entities import RunInfo
 
         tr = timing.repetition_time
         self.timing = timing
         self.size = size
+        self.spelling = spelling
         self.info = RunInfo({"run": 1}, size * tr, tr, None, size)
-        times = events[["onset", "duration"]].assign(run=1)
+        times = events.rows[["onset", "duration"]].assign(run=1)
         variables = []
-        for name in events.columns.difference(["onset", "duration"]):
-            rows = times.assign(amplitude=events[name])
-            variables.append(SparseRunVariable(name, rows, self.info, "events"))
+        for name in events.rows.columns.difference(["onset", "duration"]):
+            rows = times.assign(amplitude=events.rows[name])
+            variables.append(SparseRunVariable(spelling.of(name), rows, self.info, "events"))
         if not variables:
             raise DataError("The events have no column besides onset and duration.")
-        self.collection = BIDSRunVariableCollection(variables, sampling_rate=1 / tr)
+        self.collection = BIDSRunVariableCollection(variables, sampling_rate=_RESPONSE_RATE)
         self.convolved: dict[str, Condition] = {}
         self.trials: dict[str, tuple[Floats, Floats]] = {}
-        self.warnings: list[Finding] = []
+        self.exact: dict[bytes, Floats] = {}  # a response at the volumes, by its finer samples
+        self.warnings = list(events.warnings)
 
     @property
     def variables(self) -> dict[str, Any]:
@@ -125,53 +102,106 @@ class _Run:
         found: dict[str, Any] = self.collection.variables
         return found
 
-    def add_column(self, name: str, values: Floats) -> None:
-        """Add a variable (volumes,)."""
+    def add_series(self, name: str, values: Floats, rate: float) -> None:
+        """Add a variable that is sampled at ``rate`` Hz from the first volume on."""
         from bids.variables import DenseRunVariable
 
-        rate = 1 / self.timing.repetition_time
         self.collection[name] = DenseRunVariable(name, values, self.info, "regressors", rate)
 
     def apply(self, step: Step) -> None:
         """Run one instruction."""
-        from bids.modeling import TransformerManager
-
         for variable in self.variables.values():
             # pybids leaves some results as tables, which its own Scale cannot read.
             variable.values = pd.DataFrame(variable.values).iloc[:, 0].rename(variable.name)
         if step["Name"] == "Convolve":
             self._convolve(step)
-            return
+        elif step["Name"] == "Factor":
+            self._factor(step)
+        elif step["Name"] == "Split":
+            self._split(step)
+        else:
+            self._prepare(step)
+            self._by_pybids(step)
+        for name in list(self.variables):
+            spelt = self.spelling.of(name)
+            if spelt == name:
+                continue
+            if spelt in self.variables:
+                raise ValueError(f"{name} and {spelt} count as one name, so rename a level")
+            self.variables[spelt] = self.variables.pop(name).clone(name=spelt)
+
+    def _by_pybids(self, step: Step) -> None:
+        from bids.modeling import TransformerManager
+
+        # pybids repeats the arguments for each input before it expands globs, and runs short.
+        inputs = []
+        for pattern in step["Input"]:
+            found = fnmatch.filter(self.variables, pattern)
+            inputs += [glob.escape(name) for name in found] or [pattern]
+        step = step | {"Input": inputs}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            warnings.filterwarnings("error", "Found a mix of dense and sparse")
+            TransformerManager(keep_history=False).transform(self.collection, [step])
+
+    def _prepare(self, step: Step) -> None:
+        """Convert text where pybids would fail on it, and catch what it would get wrong."""
         used = [self.variables[name] for name in self._names(operands(step))]
+        if step["Name"] in _CALCULATING or _orders_numbers(step.get("Query", "")):
+            for variable in used:
+                variable.values = as_numbers(variable.values)
+        paired = "By" in step or "Other" in step
+        # pybids pairs values by position, or by an index that is out of date.
+        if paired and len({tuple(getattr(variable, "onset", ())) for variable in used}) > 1:
+            raise ValueError("its variables no longer have the same events")
+        rates = {variable.sampling_rate for variable in used if not hasattr(variable, "onset")}
+        if (paired or step["Name"] in _COMBINING) and len(rates) > 1:
+            raise ValueError(
+                "pybids gives a convolved variable ten values a second and a confound one a "
+                "volume, so they cannot be combined"
+            )
         gappy = [variable for variable in used if variable.values.isna().any()]
-        if "By" in step or "Other" in step:
-            # Otherwise pybids pairs the events by position, or by an index that is out of date.
-            onsets = {tuple(getattr(variable, "onset", ())) for variable in used}
-            if len(onsets) > 1:
-                raise ValueError("its variables no longer have the same events")
         if gappy and step["Name"] in _MISREAD_MISSING:
             text = (
                 f"pybids' {step['Name']} counts the missing values of {gappy[0].name} as 1. "
                 'If they are 0, put Scale first, with "ReplaceNa": "before" and the rest false.'
             )
             self.warnings.append(EventCode.MODEL_MISSING_VALUES(text))
-        if step["Name"] == "Factor" and step.get("Constraint", "none") == "none":
-            for variable in gappy:  # pybids cannot sort their levels
-                labels = variable.values.map(lambda value: condition_name(str(value)))
-                variable.values = labels.mask(variable.values.isna(), MISSING)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            warnings.filterwarnings("error", "Found a mix of dense and sparse")
-            TransformerManager(keep_history=False).transform(self.collection, [step])
-        for variable in gappy:
-            self.variables.pop(f"{variable.name}.{MISSING}", None)
 
     def _names(self, patterns: Iterable[str]) -> list[str]:
-        groups: Mapping[str, list[str]] = self.collection.groups
-        expanded = []
-        for pattern in patterns:
-            expanded += groups.get(pattern, [pattern])
-        return named(expanded, list(self.variables))
+        return named(patterns, list(self.variables))
+
+    def _factor(self, step: Step) -> None:
+        """Put a missing value in no level. pybids fails on one, so it is shown another's level."""
+        missing = {}
+        for name in self._names(step["Input"]):
+            variable = self.variables[name]
+            present = variable.values.dropna()
+            if len(present) < len(variable.values):
+                missing[name] = variable.values.isna().to_numpy()
+                variable.values = variable.values.fillna(present.iloc[0] if len(present) else 0)
+                variable.source = name  # which its levels inherit
+        self._by_pybids(step)
+        for name, level in list(self.variables.items()):
+            if level.source not in missing:
+                continue
+            rows = missing[level.source]
+            level.values = level.values.mask(rows, 0.0)
+            level.source = "events"
+            if rows.all():
+                del self.variables[name]
+
+    def _split(self, step: Step) -> None:
+        """Give missing values the level ``nan``, which pybids cannot do from pandas 3 on."""
+        self._prepare(step)
+        groupers = [self.variables[name] for name in self._names(listed(step["By"]))]
+        originals = [variable.values for variable in groupers]
+        for variable in groupers:
+            if variable.values.isna().any() and variable.name not in step["Input"]:
+                variable.values = variable.values.map(str)
+        self._by_pybids(step)
+        for variable, values in zip(groupers, originals, strict=True):
+            variable.values = values
 
     def _convolve(self, step: Step) -> None:
         """Convolve those of the inputs that this run has."""
@@ -193,23 +223,53 @@ class _Run:
             variable = self.variables[name]
             if not hasattr(variable, "onset"):
                 raise ValueError(f"{name} is a confound, or has been convolved already")
-            if variable.values.to_numpy().dtype.kind not in "bif":
-                raise ValueError(f"{name} holds text, so Factor must come first")
-            heights = np.nan_to_num(variable.values.to_numpy(np.float64).ravel())
-            shown = heights != 0
-            events = Condition(variable.onset[shown], variable.duration[shown])
-            values = regressor(events, heights[shown], self.timing, self.size, step["Model"])
-            self.convolved[name] = events
-            self.trials[renamed.get(name, name)] = events.onsets, heights[shown]
-            self.add_column(renamed.get(name, name), values)
+            self._add_response(name, renamed.get(name, name), step["Model"])
+
+    def _add_response(self, name: str, output: str, hrf: str) -> None:
+        variable = self.variables[name]
+        values = as_numbers(variable.values)
+        if not is_numeric(values):
+            raise ValueError(f"{name} holds text, so Factor must come first")
+        heights = values.fillna(0).to_numpy(np.float64)
+        in_order = np.argsort(variable.onset, kind="stable")
+        shown = in_order[heights[in_order] != 0]
+        heights = heights[shown]
+        events = Condition(variable.onset[shown], variable.duration[shown])
+        if not np.isfinite(events.onsets + events.durations).all() or (events.durations < 0).any():
+            raise ValueError(
+                f"an event of {name} was given a missing onset, or a missing or negative duration. "
+                "Filter such events out first"
+            )
+        grid = Timing(1 / _RESPONSE_RATE, self.timing.start_time)
+        n_samples = math.ceil(self.info.duration * _RESPONSE_RATE)
+        samples = regressor(events, heights, grid, n_samples, hrf)
+        self.exact[samples.tobytes()] = regressor(events, heights, self.timing, self.size, hrf)
+        self.convolved[name] = events
+        self.trials[output] = events.onsets, heights
+        self.add_series(output, samples, _RESPONSE_RATE)
+
+    def _at_volumes(self, variable: Any) -> Floats:
+        """Sample a series, with 0 for a missing value as in pybids' own design matrices."""
+        samples: Floats = variable.values.fillna(0).to_numpy(np.float64).ravel()
+        if not np.isfinite(samples).all():
+            raise DataError(f"The instructions make {variable.name} infinite.")
+        if variable.sampling_rate != _RESPONSE_RATE:
+            return samples
+        if samples.tobytes() in self.exact:
+            return self.exact[samples.tobytes()]
+        volumes = np.arange(self.size) * self.timing.repetition_time * _RESPONSE_RATE
+        return np.interp(volumes, np.arange(len(samples)), samples)
 
     def result(self) -> Variables:
-        """Give the variables, with 0 for a missing value as in pybids' own design matrices."""
-        dense = {v.name: v.values for v in self.collection.get_dense_variables()}
-        columns = {k: v.fillna(0).to_numpy(np.float64).ravel() for k, v in dense.items()}
-        endless = [name for name, values in columns.items() if not np.isfinite(values).all()]
-        if endless:
-            raise DataError(f"The instructions make {endless[0]} infinite.")
-        doubts = oddities(self.convolved, self.size * self.timing.repetition_time)
-        unconvolved = tuple(name for name in self.variables if name not in dense)
+        """Give the variables."""
+        columns = {}
+        for variable in self.collection.get_dense_variables():
+            columns[variable.name] = self._at_volumes(variable)
+        doubts = oddities(self.convolved, self.info.duration)
+        unconvolved = tuple(name for name in self.variables if name not in columns)
         return Variables(columns, self.trials, unconvolved, (*self.warnings, *doubts))
+
+
+def _orders_numbers(query: str) -> bool:
+    """Whether a query asks what is larger or smaller, and mentions no text."""
+    return ("<" in query or ">" in query) and "'" not in query and '"' not in query

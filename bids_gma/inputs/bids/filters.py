@@ -4,6 +4,7 @@ import json
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from bids_gma.errors import DataError, UsageError
 from bids_gma.inputs.bids.filenames import BidsFile, unpadded
@@ -32,9 +33,20 @@ _OTHER_QUERIES = ("fmap", "sbref", "flair", "t2w", "t1w", "roi", "pet", "asl")
 
 @dataclass(frozen=True)
 class RunFilter:
-    """The values allowed for each entity: ``None`` for its absence and ``*`` for any value."""
+    """The values allowed for each entity: ``None`` for its absence and ``*`` for any value.
+
+    ``origin`` says where they were written.
+    """
 
     allowed: Mapping[str, tuple[str | None, ...]] = field(default_factory=dict)
+    origin: str = ""
+
+    def over(self, other: "RunFilter | None") -> "RunFilter":
+        """Let another filter decide the entities that this one leaves open."""
+        if other is None:
+            return self
+        origins = [each.origin for each in (self, other) if each.allowed]
+        return RunFilter({**other.allowed, **self.allowed}, " and ".join(origins))
 
     def accepts(self, file: BidsFile, only: Collection[str] | None = None) -> bool:
         """Test a file against every entity, or ``only`` some."""
@@ -73,20 +85,25 @@ def read_filter(path: Path | None) -> RunFilter:
         raise UsageError(
             f'{path} has no "bold" query. Write it like {{"bold": {{"acquisition": "mb4"}}}}.'
         )
+    return parse_query(query, str(path))
+
+
+def parse_query(query: Mapping[str, Any], origin: str) -> RunFilter:
+    """Read labels by pybids' names for the entities."""
     allowed = {}
     for name, given in query.items():
         if name in ("datatype", "suffix", "extension"):
             continue
         if name not in _ENTITIES:
             known = ", ".join(sorted([*LONG_NAMES.values(), *_OTHER_NAMES]))
-            raise UsageError(f"{path}: {name!r} is not an entity of a run. Use any of {known}.")
+            raise UsageError(f"{origin}: {name!r} is not an entity of a run. Use any of {known}.")
         values = given if isinstance(given, list) else [given]
         if not values or any(type(v) not in (str, int, type(None)) for v in values):
-            raise UsageError(f'{path}: {name!r} must be a label, a list of labels, null or "*".')
+            raise UsageError(f'{origin}: {name!r} must be a label, a list of labels, null or "*".')
         entity = _ENTITIES[name]
         labels = {None if value is None else unpadded(entity, str(value)) for value in values}
         allowed[entity] = tuple(sorted(labels, key=lambda label: label or ""))
-    return RunFilter(allowed)
+    return RunFilter(allowed, origin)
 
 
 def indexed_participants(database_dir: Path) -> set[str] | None:

@@ -28,11 +28,20 @@ _KINDS: dict[str, tuple[str, Callable[[BidsFile], bool]]] = {
 
 
 def find_runs(
-    bids_dir: Path, selection: Selection, sources: Sources, kind: str, atlas: str | None = None
+    bids_dir: Path,
+    selection: Selection,
+    sources: Sources,
+    kind: str,
+    atlas: str | None = None,
+    model_filter: RunFilter | None = None,
 ) -> Study:
-    """Select one file per scan. ``kind`` is ``volume``, ``surface`` or ``parcellated``."""
+    """Select one file per scan. ``kind`` is ``volume``, ``surface`` or ``parcellated``.
+
+    ``model_filter`` decides what the filter file leaves open.
+    """
     datasets.check_bids_dir(bids_dir)
-    query = read_filter(sources.filter_file)
+    own_filter = read_filter(sources.filter_file)
+    query = own_filter.over(model_filter)
     preprocessed = datasets.find_preprocessed(bids_dir, sources.derivatives)
     tables = sources.timeseries_dir
     parcellated = datasets.find_parcellated(tables) if tables else None
@@ -108,7 +117,7 @@ def find_runs(
         preprocessed=preprocessed,
         parcellated=parcellated,
         parcellation=parcellation,
-        bids_filter=query.text,
+        bids_filter=own_filter.text,
         warnings=tuple(warnings),
         extra=Dataset(sources.extra_confounds) if sources.extra_confounds else None,
     )
@@ -191,6 +200,6 @@ def _nothing(
         values = {file.entities.get(key) for file in everything}
         held[LONG_NAMES.get(key, key)] = sorted(values, key=str)[:20]
     return NothingSelectedError(
-        f"No run passes the filter in {sources.filter_file}. It is matched against the names of "
+        f"No run passes the filter in {query.origin}. It is matched against the names of "
         f"files such as {everything[0].path.name}, which have {json.dumps(held)}."
     )

@@ -11,7 +11,8 @@ from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.provenance import option_differences
 from bids_gma.design.denoising import has_baseline
 from bids_gma.design.stats_model.node import read_model
-from bids_gma.design.stats_model.survey import resolve_model, select
+from bids_gma.design.stats_model.runs import select
+from bids_gma.design.stats_model.survey import resolve_model
 from bids_gma.design.survey import all_runs, check_confounds, resolve_design
 from bids_gma.errors import GmaError, UsageError
 from bids_gma.extraction.parcellated import read_parcels
@@ -88,7 +89,10 @@ def make_plan(settings: ParticipantSettings) -> tuple[Plan, Study]:
     selection, design = settings.selection, settings.design
     if model := design.stats_model and read_model(design.stats_model, design.treatment):
         selection = select(model, selection)
-    study = find_runs(settings.bids_dir, selection, settings.sources, kind, shared.atlas)
+    model_filter = model.run_filter if model else None
+    study = find_runs(
+        settings.bids_dir, selection, settings.sources, kind, shared.atlas, model_filter
+    )
     study = without_excluded(study, selection)
     resolve = partial(resolve_model, model) if model else resolve_design
     resolved = resolve(study, design, settings.denoising)

@@ -6,16 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.workflows.participant.stats_models import CONTRASTS, CONVOLVE, FACTOR, GO, STOP, model
 from tests.workflows.small_study import MOTION, STEM, SmallStudy, write
-
-FACTOR = {"Name": "Factor", "Input": "trial_type"}
-CONVOLVE = {"Name": "Convolve", "Input": ["trial_type.*"]}
-STOP, GO = "trial_type.STOP", "trial_type.GO"
-CONTRASTS = [
-    {"Name": "STOP", "ConditionList": [STOP], "Weights": [1], "Test": "t"},
-    {"Name": "half", "ConditionList": [STOP, GO], "Weights": ["1/2", -0.5], "Test": "t"},
-    {"Name": "any", "ConditionList": [STOP, GO], "Weights": [[1, 0], [0, 1]], "Test": "F"},
-]
 
 
 @pytest.fixture
@@ -23,21 +15,10 @@ def study(tmp_path):
     return SmallStudy(tmp_path)
 
 
-def model(study, steps=(FACTOR, CONVOLVE), x=("trial_type.*",), top=(), node=(), **glm):
-    run = {
-        "Level": "Run",
-        "Name": "run",
-        "GroupBy": ["run", "subject"],
-        "Transformations": {"Transformer": "pybids-transforms-v1", "Instructions": list(steps)},
-        "Model": {"Type": "glm", "X": [*x, "trans_?", "rot_?", 1], **glm},
-        "Contrasts": CONTRASTS,
-    }
-    content = {"Name": "lab", "BIDSModelVersion": "1.0.0", "Nodes": [run | dict(node)]}
-    return ["--model", write(study.raw.parent / "model-lab_smdl.json", content | dict(top))]
-
-
 def test_a_model_gives_what_the_options_give(study):
     scan = study.add()
+    scan.events = scan.events.replace("NULL", "rest")
+    scan.save()
     study.check(scan.expected(), *model(study))
     assert study.codes == set()
     study.check(scan.expected(), *model(study), "--treatment", STOP)
@@ -48,6 +29,7 @@ def test_a_model_gives_what_the_options_give(study):
 
 def test_a_model_in_spms_style_sets_the_response_the_cutoff_and_the_confounds(study):
     scan = study.add()
+    scan.events = scan.events.query("trial_type != 'NULL'")
     scan.confounds["motion_outlier00"] = np.eye(90)[20]
     scan.save()
     options = model(
@@ -58,8 +40,8 @@ def test_a_model_in_spms_style_sets_the_response_the_cutoff_and_the_confounds(st
         Options={"HighPassFilterCutoffHz": 0.02},
         Software={"SPM": {"Whitening": "AR(1)"}},
     )
-    events, confounds = scan.events.query("trial_type != 'NULL'"), [*MOTION, "csf", "global_signal"]
-    expected = scan.expected(scan.confounds[confounds], [20], events, hrf="glover", high_pass=0.02)
+    confounds = [*MOTION, "csf", "global_signal"]
+    expected = scan.expected(scan.confounds[confounds], [20], hrf="glover", high_pass=0.02)
     study.check(expected, *options, "--confounds", "global")
     assert study.codes == {"model_settings_unused"}
     notes = json.loads(study.paths.estimates("01").with_suffix(".json").read_text())["Settings"]
@@ -102,6 +84,7 @@ def test_the_design_is_the_one_that_pybids_makes(study):
 
 def test_missing_values_filters_and_transformed_confounds(study):
     scan = study.add()
+    scan.events = scan.events.replace("NULL", "rest")
     scan.events.loc[3, "rt"] = scan.events.loc[5, "trial_type"] = np.nan
     scan.save()
     steps = [
@@ -135,6 +118,8 @@ def test_a_level_may_be_absent_from_a_run(study):
     np.testing.assert_allclose(first.values, scans[0].expected(), atol=1e-8)
     np.testing.assert_allclose(third.values, scans[2].expected(), atol=1e-8)
     assert f"no {STOP!r} event" in study.log
+    assert "model_column_absent" in study.codes
+    assert f"X has {GO!r}" in study.log
 
 
 def test_the_input_selects_and_only_the_content_is_compared(study):
@@ -152,6 +137,8 @@ def test_the_input_selects_and_only_the_content_is_compared(study):
 
 def test_results_are_kept_when_the_events_are_dropped_and_the_log_repeats_the_command(study):
     scan = study.add()
+    scan.events = scan.events.replace("NULL", "rest")
+    scan.save()
     assert study.run(*model(study)) == 0
     (config,) = study.out.glob("logs/*.toml")
     assert study.run("--config-file", config) == 0
@@ -194,7 +181,32 @@ MISTAKES = {
         ]
     },
     '"Level": "Run"': {"node": {"Level": "Subject"}},
-    "not a BIDS Stats Model": {"top": {"Nodes": 3}},
+    "Nodes must be a list of objects": {"top": {"Nodes": 3}},
+    "Model has no X": {"node": {"Model": {"Type": "glm"}}},
+    'HighPassFilterCutoffHz must be a number, without quotes, and is "0.008"': {
+        "Options": {"HighPassFilterCutoffHz": "0.008"}
+    },
+    "HighPassFilterCutoffHz must be a number": {"Options": {"HighPassFilterCutoffHz": True}},
+    "Threshold must be a number": before_convolving("Threshold", Threshold="0.5"),
+    "Demean must be true or false": before_convolving("Scale", Demean="false"),
+    "Centre in Scale": before_convolving("Scale", Centre=True),
+    "Dense in Demean": before_convolving("Demean", dense=True),
+    "ReplaceNa must be": before_convolving("Scale", ReplaceNa="Before"),
+    "Filter has no Query": before_convolving("Filter"),
+    "needs one weight": {"node": {"Contrasts": [CONTRASTS[0] | {"Weights": []}]}},
+    'the weight "one"': {"node": {"Contrasts": [CONTRASTS[0] | {"Weights": ["one"]}]}},
+    "'colour' is not an entity": {"top": {"Input": {"colour": "red"}}},
+    "because Factor sees one run": {
+        "steps": [FACTOR | {"Constraint": "drop_one"}, CONVOLVE],
+        "node": {"GroupBy": ["subject"]},
+    },
+    "X has 'csf', which the instructions remove": {
+        "steps": [FACTOR, CONVOLVE, {"Name": "Delete", "Input": "csf"}],
+        "x": ["trial_type.*", "csf"],
+    },
+    "ten values a second": {
+        "steps": [FACTOR, CONVOLVE, {"Name": "Product", "Input": [GO, "csf"], "Output": "both"}]
+    },
 }
 
 
