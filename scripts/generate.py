@@ -144,7 +144,8 @@ def _option(option: Option) -> dict[str, Any]:
     if option.takes is Takes.REPEATED:
         fields["list-separator"] = f" {option.flags[0]} "
     if option.takes is Takes.FIXED:
-        fields["min-list-entries"] = fields["max-list-entries"] = len(option.default)
+        n_values = len(str(option.metavar).split())
+        fields["min-list-entries"] = fields["max-list-entries"] = n_values
     return fields
 
 

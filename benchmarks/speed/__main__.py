@@ -15,12 +15,13 @@ from benchmarks.markdown import markdown_table
 from benchmarks.speed.estimators import estimator_rows
 from benchmarks.speed.images import image_rows
 from benchmarks.speed.measure import Row
+from benchmarks.speed.parcels import parcel_rows
 from benchmarks.speed.processes import process_rows
 from benchmarks.speed.scale import dataset_rows, group_rows, start_up_rows
 from benchmarks.speed.search import search_rows
 from benchmarks.speed.study import timed_study
 
-_PARTS = ("estimators", "images", "dataset", "group", "start-up", "processes", "search")
+_PARTS = ("estimators", "images", "parcels", "dataset", "group", "start-up", "processes", "search")
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -40,6 +41,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         parts = {
             "estimators": lambda: estimator_rows(study(), scratch),
             "images": lambda: image_rows(scratch),
+            "parcels": lambda: parcel_rows(scratch),
             "dataset": lambda: dataset_rows(scratch),
             "group": lambda: group_rows(scratch),
             "start-up": start_up_rows,

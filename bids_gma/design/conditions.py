@@ -13,9 +13,8 @@ from bids_gma.errors import DataError
 from bids_gma.findings.events import EventCode
 from bids_gma.findings.finding import Finding
 from bids_gma.model.algebra import Flags, Floats
-from bids_gma.settings.design import Design
+from bids_gma.settings.design import MAX_CONDITIONS, Design
 
-MAX_CONDITIONS = 500
 # The one condition of a file that has no trial_type column.
 UNNAMED = "events"
 # In --condition, the value that stands for any but a missing one.
@@ -80,10 +79,11 @@ def condition_rows(events: EventsTable, design: Design) -> dict[str, Flags]:
         defined[condition_name(name)] = rows | defined.get(condition_name(name), False)
     taken = np.any([np.zeros(len(labels), np.bool_), *defined.values()], axis=0)
     kept = set(labels[~taken])
-    if len(kept) > MAX_CONDITIONS:
+    if len({*kept, *defined}) > MAX_CONDITIONS:
+        counted = ", counting those of --condition" if defined else ""
         raise DataError(
-            f"{events.path} has over {MAX_CONDITIONS} conditions in {design.treatment_column}, "
-            "the limit. Choose a column of categories with --treatment-column."
+            f"{events.path} has over {MAX_CONDITIONS} conditions in {design.treatment_column}"
+            f"{counted}, the limit. Choose a column of categories with --treatment-column."
         )
     found = {}
     for name in sorted({*kept, *defined}):

@@ -7,6 +7,7 @@ Only a voxel that is bad in some volumes and not in others ties a mean to the ce
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -80,17 +81,23 @@ class Extraction:
 
     def columns(self, labels: Collection[int] | None, *, brain_only: bool) -> list[int]:
         """Find one part for each of some parcels, or of all."""
-        found = {}
-        for k, part in enumerate(self.parts):
-            wanted = labels is None or part.label in labels
-            if wanted and (part.in_brain or not brain_only):
-                # All the voxels come after those in the brain, and replace them.
-                found[part.label] = k
-        return list(found.values())
+        found = self._brain_columns if brain_only else self._all_columns
+        wanted = found if labels is None else labels
+        return sorted(found[label] for label in wanted if label in found)
 
     def size(self, labels: Collection[int] | None) -> int:
         """Count the voxels of some parcels, or of all."""
-        return sum(n for label, n in self.sizes.items() if labels is None or label in labels)
+        wanted = self.sizes if labels is None else labels
+        return sum(self.sizes.get(label, 0) for label in wanted)
+
+    @cached_property
+    def _brain_columns(self) -> dict[int, int]:
+        return {part.label: k for k, part in enumerate(self.parts) if part.in_brain}
+
+    @cached_property
+    def _all_columns(self) -> dict[int, int]:
+        # All the voxels come after those in the brain, and replace them.
+        return {part.label: k for k, part in enumerate(self.parts)}
 
 
 @dataclass(frozen=True, eq=False)

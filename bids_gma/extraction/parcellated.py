@@ -14,6 +14,7 @@ from bids_gma.errors import DataError, UsageError
 from bids_gma.extraction.coverage import Parcel, RegionCoverage, RegionMean
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.regions import RegionCode
+from bids_gma.inputs.regions.labels import check_parcel_count
 from bids_gma.inputs.suggestions import nearest
 from bids_gma.inputs.tables.cells import read_table, to_numbers
 from bids_gma.settings.sections import Region, Regions
@@ -98,6 +99,7 @@ def read_parcels(path: Path, regions: Regions) -> Parcels:
 
     warnings = _positions(list(header), unnamed=table.attrs["unnamed"])
     if regions.search:
+        check_parcel_count(len(header), path)
         outcome = resolve(texts["outcome"])
         columns = {"mediator": numbers(header), "outcome": numbers(sorted(outcome))}
         searched = tuple(Parcel(name, name, overlaps=name in outcome) for name in header)

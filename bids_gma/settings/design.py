@@ -11,6 +11,8 @@ from bids_gma.errors import UsageError
 from bids_gma.settings.option import Takes, option, options_of
 from bids_gma.settings.values import in_order, number, path
 
+MAX_CONDITIONS = 500
+
 _LARGEST_SHIFT = 1e10  # seconds; onsets may be clock times
 
 
@@ -90,7 +92,13 @@ class Design:
         return f"{self.amplitude} in {self.treatment}" if self.amplitude else self.treatment
 
     def check(self) -> None:
-        """Refuse options that a model leaves no room for."""
+        """Refuse too many conditions, and options that a model leaves no room for."""
+        count = len({definition.name for definition in self.conditions})
+        if count > MAX_CONDITIONS:
+            raise UsageError(
+                f"--condition makes {count:,} conditions; the limit is {MAX_CONDITIONS}. Join "
+                "some of them."
+            )
         own = ("treatment_column", "conditions", "amplitude", "ignore", "modulators")
         for each in options_of(Design) if self.stats_model else ():
             if each.field in own and getattr(self, each.field) != each.default:

@@ -4,7 +4,8 @@ import itertools
 import re
 import unicodedata
 from argparse import ArgumentTypeError
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from bids_gma.settings.option import Takes, option, typed
 from bids_gma.settings.values import MAX_NAME, number, path
 
 MAX_RADIUS = 100.0
+MAX_PAIRS = 1000
 _NUMBER = r"\s*([+-]?(?:\d{1,4}\.?\d*|\.\d+))\s*"
 _COORDINATES = re.compile(rf"[(\[]?{_NUMBER},{_NUMBER},{_NUMBER}[)\]]?")
 _IMAGE = (".nii", ".nii.gz", ".hdr", ".img", ".hdr.gz", ".img.gz")
@@ -178,7 +180,9 @@ def pairs_of(given: Mapping[str, Any]) -> dict[str, Regions]:
     """Give each pair of different regions, under the name of its analysis."""
     values, name = typed(Regions, given), given.get("name", "")
     mediators = values.pop("mediator", [EVERY_PARCEL])
-    pairs = list(itertools.product(mediators, values.pop("outcome")))
+    outcomes = values.pop("outcome")
+    _check_pair_count(mediators, outcomes)
+    pairs = list(itertools.product(mediators, outcomes))
     if len(pairs) == 1:
         return {name or default_name(*pairs[0]): Regions(*pairs[0], **values)}
     named: dict[str, Regions] = {}
@@ -196,6 +200,18 @@ def pairs_of(given: Mapping[str, Any]) -> dict[str, Regions]:
     if not named:
         raise UsageError("Every --mediator and --outcome is the same region. Give two that differ.")
     return named
+
+
+def _check_pair_count(mediators: Sequence[Region], outcomes: Sequence[Region]) -> None:
+    places = Counter(replace(outcome, name="") for outcome in outcomes)
+    count = 0
+    for mediator in mediators:
+        count += len(outcomes) - places[replace(mediator, name="")]
+    if count > MAX_PAIRS:
+        raise UsageError(
+            f"--mediator and --outcome make {count:,} pairs; the limit is {MAX_PAIRS:,}. Give "
+            "fewer at a time, or test every parcel of an atlas with --search."
+        )
 
 
 def default_name(mediator: Region, outcome: Region, suffix: str = "") -> str:

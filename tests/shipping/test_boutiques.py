@@ -50,3 +50,12 @@ def test_an_invocation_reaches_the_parser_unchanged_and_alone(bosh, tmp_path):
     assert program == "bids-gma"
     invocation["mediator"] = [invocation["mediator"], *invocation.pop("more_mediator")]
     assert json.loads(json.dumps(parse_arguments(words), default=str)) == invocation
+
+
+def test_an_option_of_so_many_values_takes_just_those():
+    inputs = json.loads(generated()[DESCRIPTOR])["inputs"]
+    counts = {}
+    for each in inputs:
+        counts[each["id"]] = each.get("min-list-entries"), each.get("max-list-entries")
+    assert counts["compare"] == (2, 2)
+    assert counts["delta_grid"] == (3, 3)

@@ -17,6 +17,7 @@ from bids_gma.inputs.images.cifti import Grayordinates, read_dlabel
 from bids_gma.inputs.images.nifti import FROM_PROBABILITIES, Grid, content_hash, read_volume
 from bids_gma.inputs.regions.footprints import Footprint, LabelImage, RegionMap
 from bids_gma.inputs.regions.labels import (
+    check_parcel_count,
     find_label_table,
     label_values,
     match_numbering,
@@ -101,9 +102,11 @@ def _atlas(
     fingerprints: Mapping[str, str],
     warnings: tuple[Finding, ...],
 ) -> Atlas:
+    present = np.unique(values[values != 0])
+    check_parcel_count(len(present), path)
+    labels = frozenset(map(int, present))
     image = LabelImage.pack(values, layout)
     content = content_hash(path)
-    labels = frozenset(map(int, np.unique(values[values != 0])))
     parcels = RegionMap(f"atlas {content}", image, names)
     return Atlas(path, parcels, labels, {"atlas": content, **fingerprints}, warnings)
 

@@ -13,6 +13,8 @@ from bids_gma.findings.regions import RegionCode
 from bids_gma.inputs.suggestions import nearest
 from bids_gma.inputs.tables.cells import find_column, read_table
 
+MAX_PARCELS = 10_000
+
 _BACKGROUND = re.compile(
     r"background|bg|unknown|unlabell?ed|unassigned|undefined|none|null|n/?a|air|empty|0"
     r"|(clear|no).?label|outside.*|non.?brain|.*medial.?wall|\?*",
@@ -29,6 +31,15 @@ _BIDS_FOLDER = re.compile(r"anat|func|(sub|ses|tpl|cohort|atlas)-.+")
 # An image in sub-01/ses-1/anat has its dataset's top as its fourth folder.
 _DEEPEST = 4
 _WHOLE_NUMBER = re.compile(r"\+?([0-9]{1,15})(?:[.,]0*)?")
+
+
+def check_parcel_count(count: int, path: Path) -> None:
+    """Refuse an atlas, or a table to search, that has too many parcels."""
+    if count > MAX_PARCELS:
+        raise DataError(
+            f"{path} has {count:,} parcels; the limit is {MAX_PARCELS:,}. Check that it is the "
+            "right file, or use a coarser atlas."
+        )
 
 
 def name_entities(name: str) -> dict[str, str]:
