@@ -102,6 +102,11 @@ def rates(people: Sequence[Checked], size: int) -> str:
     return f"{np.mean([fit.mistimed for fit in fits]):.1%} / {np.mean(groups):.0%}"
 
 
+def responders(people: Sequence[Checked]) -> str:
+    """Give the share of people in whom a response is found."""
+    return f"{np.mean([fit.responds for fit, _ in people]):.1%}"
+
+
 def planted_rows(
     noise: Callable[[np.random.Generator], Floats], tr: float, count: int
 ) -> Iterator[list[str]]:
@@ -109,11 +114,18 @@ def planted_rows(
     rng = np.random.default_rng(0)
     for design in DESIGNS:
         for name, strength in _STRENGTHS.items():
-            cells = (
-                [simulated(rng, design, strength, late, noise(rng), tr) for _ in range(count)]
-                for late in ((0, 8, -8) if strength else (0,))
-            )
-            yield [design, name, *[*(rates(cell, _GROUP) for cell in cells), "", ""][:3]]
+            row = [design, name]
+            for late in (0, 8, -8):
+                if late and not strength:
+                    row.append("")
+                    continue
+                cell = [
+                    simulated(rng, design, strength, late, noise(rng), tr) for _ in range(count)
+                ]
+                if not late:
+                    row.append(responders(cell))
+                row.append(rates(cell, _GROUP))
+            yield row
 
 
 def real_study(name: str, regions: Sequence[Floats], treatment: str, timing: Timing) -> list[str]:
@@ -151,7 +163,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         ]
         print(markdown_table(["study", *onsets, "runs with spikes"], rows), end="\n\n", flush=True)
     for name, (noise, tr) in noises.items():
-        table = markdown_table([name, "response", *onsets], planted_rows(noise, tr, count))
+        table = markdown_table([name, "response", "found", *onsets], planted_rows(noise, tr, count))
         print(table, end="\n\n", flush=True)
 
 

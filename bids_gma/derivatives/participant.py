@@ -34,7 +34,8 @@ from bids_gma.findings.finding import Finding
 from bids_gma.findings.series import SeriesCode
 from bids_gma.inputs.bids.study import Dataset, LeftOut
 from bids_gma.inputs.bids.timing import StartSource
-from bids_gma.model.diagnostics.timing import EVENT_TIMES, SHIFTS, TaskFit
+from bids_gma.model.diagnostics.shifts import EVENT_TIMES
+from bids_gma.model.diagnostics.timing import TaskFit
 from bids_gma.records.participant import (
     Analysis,
     Participant,
@@ -182,17 +183,26 @@ def _run_metadata(run: RunSeries, sources: Mapping[str, str]) -> dict[str, objec
 def _task_fit_keys(fit: TaskFit) -> dict[str, object]:
     return {
         "BestShift": fit.shift,
-        "Shifts": SHIFTS.tolist(),
+        "Shifts": fit.shifts.tolist(),
         "LogLikelihood": fit.profile,
+        "LogLikelihoodWithoutTask": fit.without_task,
         "Coefficients": fit.n_coefficients,
         "EventTimes": EVENT_TIMES.tolist(),
         "EventLocked": fit.locked,
     }
 
 
-def _task_fit(keys: Mapping[str, Any]) -> TaskFit:
-    locked = tuple(map(tuple, keys["EventLocked"]))
-    return TaskFit(tuple(keys["LogLikelihood"]), keys["Coefficients"], locked)
+def _task_fit(notes: Mapping[str, Any]) -> TaskFit | None:
+    keys = notes.get("TaskFit")
+    if not keys:
+        return None
+    return TaskFit(
+        tuple(keys["LogLikelihood"]),
+        keys["Coefficients"],
+        tuple(map(tuple, keys["EventLocked"])),
+        keys.get("LogLikelihoodWithoutTask"),
+        notes["Settings"].get("OnsetShift", 0.0),
+    )
 
 
 def _participant_metadata(paths: AnalysisPaths, participant: Participant) -> dict[str, object]:
@@ -350,7 +360,7 @@ def _run(
         controls={name: series for name, series in controls if not np.isnan(series[0])},
         overlapping_controls=tuple(notes.get("OverlappingControls", ())),
         own_regions=notes.get("OwnRegions", {}),
-        task_fit=_task_fit(notes["TaskFit"]) if notes.get("TaskFit") else None,
+        task_fit=_task_fit(notes),
         parcels=read_parcel_columns(body, notes) if parcels and paths.search else None,
     )
     return run, notes["Settings"]

@@ -7,18 +7,19 @@ from bids_gma.design.matrix import RunDesign
 from bids_gma.findings.finding import Finding, first_few
 from bids_gma.findings.series import SeriesCode
 from bids_gma.model.algebra import Floats
+from bids_gma.model.diagnostics.shifts import event_locked, shift_profile
 from bids_gma.model.diagnostics.spikes import SPIKE_SIZE, spike_sizes
-from bids_gma.model.diagnostics.timing import TaskFit, event_locked, shift_profile
+from bids_gma.model.diagnostics.timing import TaskFit
 from bids_gma.model.parameters import ROLES
 
 
 def check_run(
-    design: RunDesign, regions: Floats, cleaned: Floats
+    design: RunDesign, regions: Floats, cleaned: Floats, onset_shift: float = 0.0
 ) -> tuple[TaskFit | None, list[Finding]]:
     """Give the evidence on timing, if the run can give any, and a warning of its spikes.
 
     ``regions`` (volumes, 2) are as they were read, and ``cleaned`` (volumes, 3) is Z, M and R.
-    A search has no M.
+    A search has no M. The design's onsets already have the ``onset_shift``.
     """
     sizes = spike_sizes(cleaned, design.retained)
     # A spike would favour whichever shift puts a response under it.
@@ -31,12 +32,20 @@ def check_run(
     tr = design.timing.repetition_time
     if spare - task.shape[1] < MIN_SPARE_VOLUMES:
         return None, _spikes(sizes)
-    profile, n_coefficients = shift_profile(task, regions, calm, tr, projection.remove, spare)
-    times = design.timing.start_time + tr * np.arange(len(calm))
-    locked = event_locked(cleaned, calm, times, design.events)
-    fit = TaskFit(_rounded(profile), n_coefficients, tuple(map(_rounded, locked.T)))
+    profile, without_task, n_coefficients = shift_profile(
+        task, regions, calm, tr, projection.remove, spare
+    )
     if not np.isfinite(profile).all():
         return None, _spikes(sizes)
+    times = design.timing.start_time + tr * np.arange(len(calm))
+    locked = event_locked(cleaned, calm, times, design.events)
+    fit = TaskFit(
+        _rounded(profile),
+        n_coefficients,
+        tuple(map(_rounded, locked.T)),
+        round(without_task, 4),
+        onset_shift,
+    )
     return fit, _spikes(sizes)
 
 

@@ -16,7 +16,8 @@ from bids_gma.findings.finding import Finding
 from bids_gma.inputs.bids.study import LeftOut
 from bids_gma.inputs.images.nifti import Grid
 from bids_gma.methods import METHODS, by_rank
-from bids_gma.model.diagnostics.timing import EVENT_TIMES, SHIFTS, TaskFit
+from bids_gma.model.diagnostics.shifts import EVENT_TIMES, SHIFTS
+from bids_gma.model.diagnostics.timing import TaskFit
 from bids_gma.model.first_level.gram import Run
 from bids_gma.model.parameters import Effect, Term, Variance, omegas
 from bids_gma.records.group import GroupResult

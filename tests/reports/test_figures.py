@@ -6,7 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
 
-from bids_gma.model.diagnostics.timing import EVENT_TIMES, SHIFTS
+from bids_gma.model.diagnostics.shifts import EVENT_TIMES, SHIFTS
 from bids_gma.reports.figures import delta, dynamics, series, slices, spread, timing
 from bids_gma.reports.pages.group_view import GroupView
 from tests.reports.records import group_result, participant_result, pictured, region_image

@@ -1,26 +1,39 @@
-"""How well the task model fits when all its events are moved, and the response around an event.
+"""Judge the fit at each shift: whether there is a response, and whether it comes on time.
 
 A positive shift means that the response comes later than modelled, so the onsets are too early.
+The margins are measured by benchmarks/timing.py.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri
 
-from bids_gma.model.algebra import Flags, Floats
-
-SHIFTS = np.arange(-12.0, 13.0)  # seconds
-EVENT_TIMES = np.arange(-10.0, 31.0, 2.0)  # seconds from an onset
+from bids_gma.model.algebra import Floats
 
 # Healthy responses differ from the canonical one by a second or two, so a shift counts only if it
 # beats every shift up to this.
 ORDINARY_SHIFT = 2.0
 
-_NOISE_MEMORY_SECONDS = 6.0
-_MAX_NOISE_LAGS = 8
-_TIE = 3.0  # in log-likelihood
+# Margins, in log-likelihood.
+_TIE = 3.0
+_MARGIN = 5.0
+_MARGIN_PER_SD = 2.3
+_ONE_OF_SEVERAL_RUNS = 4.0
+# Far shifts are many and seldom right, so they need more evidence.
+_FAR_SECONDS = 12.0
+_FAR_MARGIN = 3.0
+# No response has quite the model's shape. Two shifts whose fits differ by less than this share of
+# the response cannot be told apart, however strong it is.
+_SHAPE_SHARE = 0.3
+
+# Real noise gives regressors up to this many times the gain that theory allows them.
+_INFLATION = 1.3
+_P_ON_TIME = 0.01
+_P_ANY_SHIFT = 1e-4
+
 _GROUP_T = 3.5
 _FEWEST_PEOPLE = 5
 
@@ -29,139 +42,122 @@ _FEWEST_PEOPLE = 5
 class TaskFit:
     """A run's evidence on timing, or that of several runs together.
 
-    ``profile`` is the log-likelihood at each of ``SHIFTS``, less that at zero, and each shift fits
-    ``n_coefficients``. ``locked`` holds the mean Z, the mean M and the mean R over ``EVENT_TIMES``.
+    ``profile`` is the log-likelihood at each of ``shifts``, less that at zero, and each shift fits
+    ``n_coefficients``. ``without_task`` is the same for a model with no events, if it is known.
+    ``locked`` holds the mean Z, the mean M and the mean R over ``EVENT_TIMES``. ``onset_shift``
+    had already been added to the onsets.
     """
 
     profile: tuple[float, ...]
     n_coefficients: int
     locked: tuple[tuple[float, ...], ...]
+    without_task: float | None = None
+    onset_shift: float = 0.0
 
     @classmethod
     def pooled(cls, fits: Sequence["TaskFit"]) -> "TaskFit":
-        """Add up the evidence of independent runs."""
+        """Add up the evidence of independent runs, at the shifts that they all have."""
+        known = [fit.without_task for fit in fits if fit.without_task is not None]
         return cls(
-            tuple(np.sum([fit.profile for fit in fits], axis=0).tolist()),
+            tuple(_shared_profiles(fits).sum(axis=0).tolist()),
             sum(fit.n_coefficients for fit in fits),
             tuple(map(tuple, np.mean([fit.locked for fit in fits], axis=0).tolist())),
+            sum(known) if len(known) == len(fits) else None,
+            fits[0].onset_shift,
         )
 
     @property
+    def shifts(self) -> Floats:
+        """The whole seconds, on both sides of zero, that ``profile`` covers."""
+        return np.arange(len(self.profile), dtype=np.float64) - len(self.profile) // 2
+
+    @property
     def shift(self) -> float:
-        """The shift that fits best, or the smallest of the peaks that fit about as well.
+        """The shift that fits best, or the smallest of the peaks that fit about as well."""
+        return min(self._peaks(_TIE), key=abs)
+
+    @property
+    def candidates(self) -> list[float]:
+        """``shift`` and, unless it is ordinary, its nearest rival on each side, latest first.
 
         Regular blocks fit as well half a cycle away, with the response upside down.
         """
-        profile = np.array(self.profile)
-        padded = np.pad(profile, 1, mode="edge")
-        peaks = (profile >= np.maximum(padded[:-2], padded[2:])) & (profile > profile.max() - _TIE)
-        return float(min(SHIFTS[peaks], key=abs))
+        found = {self.shift}
+        if abs(self.shift) > ORDINARY_SHIFT:
+            peaks = self._peaks(max(_TIE, _SHAPE_SHARE * float(np.ptp(self.profile))), far=0.0)
+            later = [shift for shift in peaks if shift > ORDINARY_SHIFT]
+            earlier = [shift for shift in peaks if shift < -ORDINARY_SHIFT]
+            found.update(later[:1], earlier[-1:])
+        return sorted(found, reverse=True)
 
     @property
-    def needed(self) -> float:
-        """The height that a shift's profile must pass to be clearly better than the ordinary.
-
-        Without a response, two distant shifts differ by half the difference of two χ² variables,
-        whose standard deviation is √n_coefficients. The constants come from benchmarks/timing.py.
-        """
-        return self.profile[_best_ordinary(self)] + 3 + 2.3 * math.sqrt(self.n_coefficients)
+    def needed(self) -> Floats:
+        """The heights (shifts,) that the profile must pass to be clearly better than ordinary."""
+        ordinary = self.profile[_best_ordinary(self)]
+        none = min(self.profile) if self.without_task is None else self.without_task
+        response = max(self.profile) - none - self.n_coefficients / 2
+        return np.maximum(_beyond_chance(self), ordinary + _SHAPE_SHARE * response)
 
     @property
     def mistimed(self) -> bool:
         """Whether the best shift is clearly not an ordinary one."""
-        return max(self.profile) > self.needed
+        return bool((self.profile > self.needed).any())
+
+    @property
+    def mistimed_alone(self) -> bool:
+        """The same for one of several runs, each of which is a chance of a false alarm."""
+        return bool((self.profile > self.needed + _ONE_OF_SEVERAL_RUNS).any())
+
+    @property
+    def responds(self) -> bool:
+        """Whether the events fit better than chance at some shift. True if that is not known."""
+        if self.without_task is None or self.mistimed:
+            return True
+        squares = 2 * (np.array(self.profile) - self.without_task) / _INFLATION
+        on_time = squares[_best_ordinary(self)] > chdtri(self.n_coefficients, _P_ON_TIME)
+        return bool(on_time or squares.max() > chdtri(self.n_coefficients, _P_ANY_SHIFT))
+
+    def _peaks(self, tolerance: float, far: float = _FAR_MARGIN) -> list[float]:
+        """List in order the peaks within ``tolerance`` of the best, less ``far`` for far ones."""
+        profile = np.array(self.profile)
+        padded = np.pad(profile, 1, mode="edge")
+        is_peak = profile >= np.maximum(padded[:-2], padded[2:])
+        heights = profile - far * (np.abs(self.shifts) > _FAR_SECONDS)
+        close = heights > heights[is_peak].max() - tolerance
+        return [float(shift) for shift in self.shifts[is_peak & close]]
 
 
 def mistimed_together(people: Sequence[TaskFit]) -> bool:
-    """Whether a group shares a shift that is not ordinary, by a t-test across its people."""
+    """Whether a group shares a shift that is not ordinary, by a t-test across its people.
+
+    Shapes of response average out over people, so the group's profile need only beat chance.
+    """
     group = TaskFit.pooled(people)
     if len(people) < _FEWEST_PEOPLE:
         return all(person.mistimed for person in people) and group.mistimed
-    profiles = np.array([person.profile for person in people])
+    profiles = _shared_profiles(people)
     # The logarithm keeps a few strong responders from setting the spread.
     gains = np.arcsinh(profiles[:, np.argmax(group.profile)] - profiles[:, _best_ordinary(group)])
     consistent = gains.mean() * len(gains) ** 0.5 > _GROUP_T * gains.std(ddof=1)
-    return group.mistimed and bool(consistent)
+    return bool(consistent and (group.profile > _beyond_chance(group)).any())
+
+
+def _shared_profiles(fits: Sequence[TaskFit]) -> Floats:
+    """Give the profiles (fits, shifts), cut to the shortest. Stored ones may cover fewer shifts."""
+    reach = min(fit.shifts[-1] for fit in fits)
+    return np.array([np.array(fit.profile)[np.abs(fit.shifts) <= reach] for fit in fits])
 
 
 def _best_ordinary(fit: TaskFit) -> int:
-    return int(np.argmax(np.where(np.abs(SHIFTS) <= ORDINARY_SHIFT, fit.profile, -np.inf)))
+    return int(np.argmax(np.where(np.abs(fit.shifts) <= ORDINARY_SHIFT, fit.profile, -np.inf)))
 
 
-def shift_profile(
-    task: Floats,
-    regions: Floats,
-    retained: Flags,
-    repetition_time: float,
-    remove: Callable[[Floats], Floats],
-    spare: int,
-) -> tuple[Floats, int]:
-    """Give the log-likelihood (shifts,) less that at zero, and the number of coefficients.
+def _beyond_chance(fit: TaskFit) -> Floats:
+    """Give the heights (shifts,) that noise alone seldom reaches.
 
-    ``task`` (volumes, k) holds every regressor that follows the events: they all move together,
-    since a contrast's other conditions are as late as it is. ``remove`` takes the rest of the
-    nuisance out of (retained volumes, columns), which leaves ``spare`` degrees of freedom.
-    ``regions`` (volumes, 1 or 2) still has its nuisance.
+    Without a response, two distant shifts differ by half the difference of two χ² variables,
+    whose standard deviation is √n_coefficients.
     """
-    n_volumes, k = task.shape
-    width = regions.shape[1]
-    task = task / np.abs(task).max(axis=0).clip(1e-300)
-    moved = (_moved(task, shift / repetition_time)[retained] for shift in SHIFTS)
-    series = np.zeros((n_volumes, width + len(SHIFTS) * k))
-    series[retained] = remove(np.column_stack([regions[retained], *moved]))
-    zero = int(np.argmin(np.abs(SHIFTS)))
-
-    def split(columns: Floats) -> tuple[Floats, Floats]:
-        return columns[:, :width], columns[:, width:].reshape(len(columns), -1, k).swapaxes(0, 1)
-
-    signals, designs = split(series)
-    lags = min(math.ceil(_NOISE_MEMORY_SECONDS / repetition_time), _MAX_NOISE_LAGS)
-    whitened = _whitened(series, _residuals(signals, designs[zero]), lags)[retained]
-    residuals = _residuals(*split(whitened))
-    spread = np.linalg.slogdet(residuals.swapaxes(1, 2) @ residuals)[1]
-    rank = np.linalg.matrix_rank(designs[zero].T @ designs[zero], hermitian=True)
-    with np.errstate(invalid="ignore"):  # two identical regions have no likelihood
-        return (spare - rank) / 2 * (spread[zero] - spread), width * int(rank)
-
-
-def _moved(columns: Floats, volumes: float) -> Floats:
-    """Delay (volumes, k) by Catmull and Rom's cubic, holding the ends.
-
-    Moving the columns and not the events serves every kind of design alike, and what it loses
-    only counts against a shift.
-    """
-    below, t = divmod(-volumes, 1)
-    rows = np.arange(len(columns)) + int(below)
-    a, b, c, d = (columns.take(rows + j, axis=0, mode="clip") for j in (-1, 0, 1, 2))
-    cubic = 2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)
-    return np.asarray(b + t / 2 * (c - a + t * cubic))
-
-
-def _residuals(signals: Floats, designs: Floats) -> Floats:
-    """Fit (rows, 2) on each design (..., rows, k), whose columns may depend on one another."""
-    across = designs.swapaxes(-1, -2)
-    inverse = np.linalg.pinv(across @ designs, rcond=1e-10, hermitian=True)
-    return np.asarray(signals - designs @ (inverse @ (across @ signals)))
-
-
-def _whitened(series: Floats, noise: Floats, lags: int) -> Floats:
-    """Filter (volumes, columns) by the Yule–Walker autoregression of the regions' ``noise``."""
-    noise = noise / np.linalg.norm(noise, axis=0)
-    covariances = np.array([np.sum(noise[j:] * noise[: len(noise) - j]) for j in range(lags + 1)])
-    apart = np.abs(np.subtract.outer(np.arange(lags), np.arange(lags)))
-    whitened = series.copy()
-    for j, weight in enumerate(np.linalg.solve(covariances[apart], covariances[1:]), start=1):
-        whitened[j:] -= weight * series[:-j]
-    return whitened
-
-
-def event_locked(values: Floats, retained: Flags, times: Floats, events: Floats) -> Floats:
-    """Give the weighted sum of ``values`` (volumes, 3) around events, as (``EVENT_TIMES``, 3).
-
-    ``events`` (events, 2) holds onsets and weights. The cleaned series have a mean of zero, which
-    stands for what lies outside the run.
-    """
-    onsets, weights = events.T
-    wanted = onsets[:, None] + EVENT_TIMES
-    around = [np.interp(wanted, times[retained], each, 0, 0) for each in values[retained].T]
-    return np.asarray(weights @ np.array(around)).T
+    margin = _MARGIN + _MARGIN_PER_SD * math.sqrt(fit.n_coefficients)
+    far = _FAR_MARGIN * (np.abs(fit.shifts) > _FAR_SECONDS)
+    return np.asarray(fit.profile[_best_ordinary(fit)] + margin + far)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bids_gma.model.diagnostics.timing import EVENT_TIMES, ORDINARY_SHIFT, SHIFTS, TaskFit
+from bids_gma.model.diagnostics.shifts import EVENT_TIMES
+from bids_gma.model.diagnostics.timing import ORDINARY_SHIFT, TaskFit
 from bids_gma.records.participant import Analysis
 from bids_gma.reports.figures.canvas import BLACK, GREY, REGION_COLOURS, Panel, legend_on_top
 from bids_gma.reports.pages.group_view import GroupView
@@ -43,13 +44,13 @@ def timing_panels(fit: TaskFit, analysis: Analysis, effects: tuple[float, float]
 
     def by_shift(axes: Axes) -> None:
         axes.axvspan(-ORDINARY_SHIFT, ORDINARY_SHIFT, color=GREY, alpha=0.18, linewidth=0)
-        axes.plot(SHIFTS, fit.profile, "o-", color=BLACK, markevery=[[*SHIFTS].index(fit.shift)])
-        axes.axhline(fit.needed, color=BLACK, linestyle=":", linewidth=1)
+        marked = np.isin(fit.shifts, fit.candidates if fit.responds else [])
+        axes.plot(fit.shifts, fit.profile, "o-", color=BLACK, markevery=marked.tolist())
+        axes.plot(fit.shifts, fit.needed, ":", color=BLACK, linewidth=1, drawstyle="steps-mid")
         axes.set(
             title="Fit with the events moved",
             xlabel="Shift (s; later is positive)",
             ylabel="Relative log-likelihood",
-            xticks=[-8, 0, 8],
         )
 
     panels = [

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from bids_gma.analysis.participant import whitening
+from bids_gma.analysis.timing import described_timing
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.findings.catalogue import by_cause
 from bids_gma.findings.finding import Finding
@@ -32,7 +33,9 @@ def participant_report(result: ParticipantResult) -> str:
     central = min(deltas, key=abs)
     fits = by_delta(table[table["delta"].isin([*listed, central])], keys)
     effects = fits[central]["A"].estimate, fits[central]["total"].estimate
+    p_values = fits[central]["A"].p_value, fits[central]["total"].p_value
     task_fit = participant.task_fit
+    checked = {run.stem: run.task_fit for run in runs if run.task_fit}
     plans: dict[str, Callable[[], list[Panel]]] = {
         "series": partial(series.series_panels, participant, effects),
         "autocorrelation": lambda: [
@@ -54,7 +57,7 @@ def participant_report(result: ParticipantResult) -> str:
         group_report=AnalysisPaths(Path(), analysis.task, analysis.name).group_report.name,
         unit=signal_unit(analysis),
         warnings=by_cause([*participant.warnings, *_of_runs(runs)]),
-        task_fit=task_fit,
+        timing=described_timing(checked, p_values) if checked else None,
         n_retained=n_retained,
         n_volumes=sum(len(run.retained) for run in runs),
         drawings={name: draw(name, plan) for name, plan in plans.items()},

@@ -185,7 +185,7 @@ def _cleaned(
         scale=analysis.denoising.scale,
         lags=analysis.model.lags,
     )
-    task_fit, spikes = check_run(design, regions, cleaned.values)
+    task_fit, spikes = check_run(design, regions, cleaned.values, analysis.design.onset_shift)
     of_regions, alike = [warning for mean in means for warning in mean.warnings], {}
     for name, control in controls.items():
         if control.overlaps:
