@@ -74,7 +74,8 @@ _REQUIRED = {
     "Split": ("By",),
 }
 
-# All of pybids' transformations but ToDense and Resample, which round the events to a grid.
+# All of pybids' transformations but ToDense and Resample, which round the events to a grid, and
+# Group, which a model cannot use because the group's name and the instruction's share one key.
 ARGUMENTS: dict[str, dict[str, _Kind]] = {
     "And": {},
     "Assign": {"Target": _TEXT, "InputAttr": _ATTRIBUTE, "TargetAttr": _ATTRIBUTE},
@@ -89,7 +90,6 @@ ARGUMENTS: dict[str, dict[str, _Kind]] = {
         "Sep": _TEXT,
     },
     "Filter": {"Query": _TEXT, "By": _TEXT},
-    "Group": {},
     "Lag": {
         "Shift": _NUMBER,
         "Order": _NUMBER,
@@ -110,6 +110,7 @@ ARGUMENTS: dict[str, dict[str, _Kind]] = {
     "Threshold": {"Threshold": _NUMBER, "Binarize": _SWITCH, "Above": _SWITCH, "Signed": _SWITCH},
 }
 COMMON_ARGUMENTS = {"Output": _TEXT, "OutputPrefix": _TEXT, "OutputSuffix": _TEXT, "Groupby": _TEXT}
+_MAY_BE_NULL = ("RefLevel", "ReplaceNa")
 
 
 def checked(given: Mapping[str, Any] | None, part: str) -> dict[str, Any]:
@@ -128,7 +129,7 @@ def check_arguments(step: Mapping[str, Any]) -> None:
     _require(step, name)
     for key, kind in (ARGUMENTS[name] | COMMON_ARGUMENTS).items():
         for value in listed(step.get(key)):
-            if value is not None:
+            if value is not None or key not in _MAY_BE_NULL:
                 _check(key, value, kind, name)
 
 

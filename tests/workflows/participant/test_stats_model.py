@@ -192,6 +192,8 @@ MISTAKES = {
     "Centre in Scale": before_convolving("Scale", Centre=True),
     "Dense in Demean": before_convolving("Demean", dense=True),
     "ReplaceNa must be": before_convolving("Scale", ReplaceNa="Before"),
+    "Output must be text in quotes, and is null": before_convolving("Copy", Output=[None]),
+    "the transformation 'Group'": before_convolving("Group"),
     "Filter has no Query": before_convolving("Filter"),
     "needs one weight": {"node": {"Contrasts": [CONTRASTS[0] | {"Weights": []}]}},
     'the weight "one"': {"node": {"Contrasts": [CONTRASTS[0] | {"Weights": ["one"]}]}},
