@@ -32,11 +32,12 @@ def test_failed_refits_of_the_jackknife_are_left_out():
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_an_estimate_beyond_every_draw_takes_the_interval_to_that_end(sign):
-    """One participant makes the acceleration nearly 1/6, so 1 − acceleration·z passes zero."""
+@pytest.mark.parametrize(("skew", "level"), [(0, 0.9), (1, 0.999)])
+def test_an_estimate_beyond_every_draw_takes_the_interval_to_that_end(sign, skew, level):
+    """With the skew, the acceleration is nearly 1/6, so 1 − acceleration·z passes zero."""
     jackknife = np.zeros(100)
-    jackknife[0] = -sign
-    found = uncertainty(2.0 * sign, DRAWS, 0.999, jackknife)
+    jackknife[0] = -sign * skew
+    found = uncertainty(2.0 * sign, DRAWS, level, jackknife)
     assert found.lower <= found.upper
     assert (sign * np.array([found.lower, found.upper]) > 0.99).all()
 

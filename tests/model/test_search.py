@@ -255,7 +255,7 @@ def test_the_moments_of_ten_noisy_people_are_unbiased():
     rng = np.random.default_rng(0)
     true = np.array([[1, 0.3], [0.3, 0.5]])
     error = np.array([[2, 1], [1, 3]])
-    seen = rng.multivariate_normal([1, 1], true + error, (20_000, 10))
+    seen = rng.multivariate_normal([1, 1], true + error, (20_000, 10), method="cholesky")
     ones = np.ones((20_000, 10))
     own = Activations(
         present=ones,

@@ -62,7 +62,7 @@ def test_a_covariates_effect_on_a_has_the_hc3_interval():
 
 def test_each_groups_ab_is_freed_of_the_given_correlation():
     rng = np.random.default_rng(0)
-    a, c = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 2000).T
+    a, c = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 2000, method="cholesky").T
     a += np.repeat([1, 2], 1000)
     estimator = slope(
         sample(rng, a, 0.3 * a + c, {"dx": ["a"] * 1000 + ["b"] * 1000}), path_correlation=0.5
