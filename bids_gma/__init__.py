@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 from bids_gma.version import __version__
 
 if TYPE_CHECKING:
+    from bids_gma.api.concluded import ComparisonResult, MediationResult
+    from bids_gma.api.mediation import compare, mediate
     from bids_gma.api.functions import bootstrap_two_level, fit_single_level, fit_two_level
     from bids_gma.api.results import BootstrapResult, SingleLevelResult, TwoLevelResult
     from bids_gma.api.search import SearchResult, search_mediators
@@ -17,18 +19,22 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BootstrapResult",
+    "ComparisonResult",
+    "MediationResult",
     "SearchResult",
     "SingleLevelResult",
     "StoredAnalysis",
     "TwoLevelResult",
     "__version__",
     "bootstrap_two_level",
+    "compare",
     "fit_single_level",
     "fit_two_level",
     "load_analysis",
+    "mediate",
     "search_mediators",
 ]
-_MODULES = ("results", "functions", "search", "stored")  # the lightest first
+_MODULES = ("results", "functions", "concluded", "stored", "search", "mediation")  # the lightest first
 
 
 def __getattr__(name: str) -> object:

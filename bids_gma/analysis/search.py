@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from bids_gma.analysis.verdict import Conclusion
 from bids_gma.errors import DataError
 from bids_gma.findings.finding import Finding, first_few
 from bids_gma.findings.search import SearchCode
@@ -57,6 +58,11 @@ class SearchFit:
         """The rows, the strongest first."""
         order = ["p_fwe", "p_value", "candidate"]
         return self.table.sort_values(order, ascending=[True, True, False], kind="stable")
+
+    @property
+    def conclusion(self) -> Conclusion:
+        """Whether any parcel survives."""
+        return Conclusion.NO_SURVIVORS if self.passing().empty else Conclusion.SURVIVORS
 
     def passing(self, column: str = "p_fwe") -> pd.DataFrame:
         """Give the rows whose p in this column passes, the strongest first."""

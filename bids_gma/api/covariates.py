@@ -28,9 +28,11 @@ def as_covariates(given: Any, ids: Sequence[str]) -> Covariates:
         given = pd.DataFrame(given).set_index(ID)
     columns: dict[str, Floats | Sequence[str]] = {}
     chosen = {}
-    for name, values in ((str(name), values) for name, values in given.items()):
+    for key, values in given.items():
+        name = str(key)
         cells = _matched(name, values, ids)
-        if lacking := [k for k, x in zip(ids, cells, strict=True) if str(x).strip() in MISSING]:
+        lacking = [who for who, cell in zip(ids, cells, strict=True) if str(cell).strip() in MISSING]
+        if lacking:
             raise DataError(
                 f"The covariate {name} has no value for {first_few(lacking, 5)}. Values are "
                 f"matched by {ID}; leave out the participants who have none."
@@ -50,7 +52,8 @@ def as_covariates(given: Any, ids: Sequence[str]) -> Covariates:
 def _matched(name: str, values: Any, ids: Sequence[str]) -> "pd.Series[Any]":
     if isinstance(values, pd.Series | Mapping):
         labelled = pd.Series(values).rename(index=str)
-        if twice := labelled.index[labelled.index.duplicated()].tolist():
+        twice = labelled.index[labelled.index.duplicated()].tolist()
+        if twice:
             raise DataError(f"The covariate {name} has several values for {first_few(twice, 5)}.")
         # Truth values and whole numbers would change type around a missing participant.
         kept = labelled if labelled.dtype == "category" else labelled.astype(object)

@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -12,8 +12,11 @@ import numpy as np
 from bids_gma.analysis.fit import Choices, GroupFit, GroupSeries, fit_methods
 from bids_gma.analysis.preparation import preparation_findings
 from bids_gma.api.display import FrozenMap
+from bids_gma.api.keywords import as_correlation, as_names, as_paths, as_seed
+from bids_gma.findings.arguments import ArgumentCode
+from bids_gma.findings.catalogue import CODES
 from bids_gma.api.results import BootstrapResult, SingleLevelResult, TwoLevelResult
-from bids_gma.api.series import as_runs, read_participants
+from bids_gma.api.series import GivenSeries, as_runs, read_participants
 from bids_gma.errors import UsageError
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.fit import FitCode
@@ -33,6 +36,8 @@ from bids_gma.model.inference.intervals import Uncertainty
 from bids_gma.model.inference.single_level import infer
 from bids_gma.model.limits import MAX_LAGS, MAX_RESAMPLES, check_between, check_count
 from bids_gma.model.parameters import PATHS, Assumptions, Parameter
+
+_PREPARATION = (FitCode.MEANS_NOT_ZERO, FitCode.REPEATED_SERIES, FitCode.STANDARDISED_SERIES)
 
 
 def fit_single_level(
@@ -150,8 +155,9 @@ def fit_two_level(
     Warns
     -----
     UserWarning
-        If series have means far from zero or repeat each other, or a control cannot be used. The
-        result's ``warnings`` add the group level's checks.
+        If series have means far from zero, repeat each other or look z-scored; or if a control
+        cannot be used, or is in the tables and was not named. The result's ``warnings`` add the
+        group level's checks.
 
     Examples
     --------
@@ -255,37 +261,24 @@ def bootstrap_two_level(
     )
 
 
-def as_seed(rng: Seed) -> Seed:
-    """Take anything that numpy takes for a seed."""
-    try:
-        generator = np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise UsageError(
-            f"rng must be a whole number from 0, a numpy generator or None, not {rng!r}."
-        ) from None
-    return rng if isinstance(rng, Integral) else generator
-
-
 def _assumptions(delta: Any, random_effects: Any, path_correlation: Any) -> Assumptions:
-    random = _names("random_effects", random_effects)
-    for path in random:
-        check_choice("A random effect", path, PATHS)
-    for name, value in (("delta", delta), ("path_correlation", path_correlation)):
-        if value is not None:
-            check_between(name, value, -1, 1)
-    return Assumptions(delta, random=random, path_correlation=path_correlation)
+    return Assumptions(
+        as_correlation("delta", delta),
+        random=as_paths(random_effects),
+        path_correlation=as_correlation("path_correlation", path_correlation),
+    )
 
 
-def _names(keyword: str, given: Any) -> tuple[str, ...]:
-    names = tuple(given) if np.iterable(given) else (None,)
-    if not all(isinstance(name, str) for name in names):
-        raise UsageError(f"{keyword} must be a list of names, not {given!r}.")
-    return names
+def is_about_preparation(finding: Finding) -> bool:
+    """Tell a warning about what the caller passed, which is given at once, from the fit's."""
+    code = CODES.get(finding.code)
+    return isinstance(code, ArgumentCode) or code in _PREPARATION
 
 
 def announced(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     """Warn the caller of the function that calls this."""
-    for finding in (findings := tuple(findings)):
+    findings = tuple(findings)
+    for finding in findings:
         warnings.warn(str(finding), stacklevel=3)
     return findings
 
@@ -304,24 +297,36 @@ def _fit(
             )
         if method.delta is Delta.IMPLIED:
             raise UsageError(f"{method.name} assumes nothing about delta, so it cannot fix it.")
-    controls = [controls] if isinstance(controls, str) else controls
-    controls = () if controls is None else _names("controls", controls)
+    controls = as_names("controls", controls)
     if method.delta is not Delta.IMPLIED and (controls or assumed.path_correlation is not None):
         raise UsageError('path_correlation and controls are for method="slope" only.')
-    runs, findings = read_participants(participants, controls)
+    given = read_participants(participants, controls)
     design = None
-    if covariates is not None and runs:
+    if covariates is not None and given.runs:
         from bids_gma.api.covariates import as_covariates  # which loads pandas
 
-        design = as_covariates(covariates, list(runs))
-    unused = copy.deepcopy(choices)  # its generator will give the result the same resamples
-    fit = replace(fit_methods(GroupSeries(runs, design), choices), choices=unused)
-    findings += [
-        FitCode.CONTROL_NOT_USED(f"The control {name} is not used: {control.unusable.value}.")
-        for name, control in (fit.slope.controls.items() if fit.slope else ())
-        if control.unusable
-    ]
-    return fit, [*findings, *preparation_findings(runs)]
+        design = as_covariates(covariates, list(given.runs))
+    fresh = copy.deepcopy(choices)  # its generator will give the result the same resamples
+    fit = fit_methods(GroupSeries(given.runs, design, given.refused), choices)
+    findings = [*given.findings, *_control_findings(fit, given), *preparation_findings(given.runs)]
+    return replace(fit, choices=fresh), findings
+
+
+def _control_findings(fit: GroupFit, given: GivenSeries) -> Iterator[Finding]:
+    if fit.slope is None:
+        return
+    reasons = given.refused
+    for name, control in fit.slope.controls.items():
+        if control.unusable:
+            reasons[name] = control.unusable.value
+    for name, reason in reasons.items():
+        yield FitCode.CONTROL_NOT_USED(f"The control {name} is not used: {reason}.")
+    if given.unused_controls and fit.choices.assumed.path_correlation is None:
+        yield ArgumentCode.CONTROLS_UNUSED(
+            f"The tables hold controls that were not used: {', '.join(given.unused_controls)}. "
+            "Without them slope can find an effect that the command does not. Name them in "
+            "controls=, or call mediate, which uses them all."
+        )
 
 
 def _description(fit: GroupFit) -> dict[str, Any]:

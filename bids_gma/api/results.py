@@ -263,10 +263,9 @@ class TwoLevelResult(_Result):
             notes.append("A varies too little between participants: slope cannot tell B.")
         elif self._fit.slope and not self._fit.slope.measured_by:
             notes.append("path_correlation is assumed: the result holds only at that value.")
-        if caveat := METHODS[self.method].caveat:
-            notes.append(caveat)
-        deciders = " and ".join(DECIDERS)
-        return [*notes, f"Claim a mediation only if the intervals of {deciders} both exclude zero."]
+        if METHODS[self.method].caveat:
+            notes.append(METHODS[self.method].caveat)
+        return [*notes, "One method alone is no verdict: mediate() gives that."]
 
     def _summary(self) -> Summary:
         title = (
@@ -304,6 +303,7 @@ class BootstrapResult(TwoLevelResult):
             f"{level} {self.interval} intervals from {len(self.draws['AB'])} resamples; "
             f"{self.n_failed} failed, and {self.n_on_boundary} ended on δ's boundary."
         )
-        if kind := METHODS[self.method].own_intervals:
+        kind = METHODS[self.method].own_intervals
+        if kind:
             source = f"{level} {kind} intervals, which do not use the draws."
         return [source, *super()._notes()]

@@ -1,34 +1,35 @@
 """The search of every region for mediators, on tables."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bids_gma.analysis.preparation import preparation_findings
-from bids_gma.analysis.search import SearchChoices, first_levels, search_group
+from bids_gma.analysis.search import SearchFit, first_levels, search_group
+from bids_gma.analysis.verdict import doubts_in
+from bids_gma.api.concluded import concluded
+from bids_gma.api.covariates import as_covariates
 from bids_gma.api.display import Shown, Summary
-from bids_gma.api.functions import announced, as_seed
-from bids_gma.api.series import (
-    ID,
-    RUN_COLUMNS,
-    Table,
-    retained_rows,
-    split_participants,
-    split_runs,
-)
+from bids_gma.api.functions import announced, is_about_preparation
+from bids_gma.api.keywords import OWN, Default, model_fields, with_keywords
+from bids_gma.api.loaded import with_table
+from bids_gma.api.series import ID, RUN_COLUMNS, Table, naming, retained_rows, split_participants, split_runs, standing_for, with_cleaning
+from bids_gma.api.stored import StoredAnalysis, loaded_from
 from bids_gma.errors import DataError, UsageError
-from bids_gma.findings.finding import first_few
-from bids_gma.methods import FIRST_LEVELS, check_choice
+from bids_gma.findings.finding import Finding, first_few
+from bids_gma.kinds import SEARCH
 from bids_gma.model.first_level.gram import ParcelRun, Run
 from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.inference.bootstrap import Seed
-from bids_gma.model.limits import MAX_LAGS, MAX_RESAMPLES, check_between, check_count
+from bids_gma.reports.text.claim import search_claim
+from bids_gma.settings.sections import Inference, Model
+from bids_gma.workflows.group.atlas import Geometry
+from bids_gma.workflows.group.search import search, search_choices
 
-_NOT_REGIONS = (ID, "treatment", "retained", *RUN_COLUMNS)
+_NOT_REGIONS = (ID, "treatment", "retained")
 _SHOWN = ["region", "n_participants", "B", "AB", "explaining_correlation", "p_fdr", "p_fwe"]
 
 
@@ -45,6 +46,10 @@ class SearchResult(Shown):
     survivors : tuple of str
         The regions that pass the family-wise test, strongest first.
     warnings, warning_codes : tuple of str
+    verdict : str
+        What survived, in the sentence that the command prints.
+    conclusion : str
+        ``"survivors"`` or ``"no_survivors"``.
     """
 
     outcome: str
@@ -54,6 +59,8 @@ class SearchResult(Shown):
     warnings: tuple[str, ...]
     warning_codes: tuple[str, ...]
     _table: pd.DataFrame
+    verdict: str
+    conclusion: str
 
     def to_frame(self) -> pd.DataFrame:
         """Give the group level's ``search`` table, with a row per region."""
@@ -80,14 +87,18 @@ def search_mediators(
     participants: Any,
     *,
     outcome: Hashable = "outcome",
-    lags: int = 2,
-    path_correlation: float | None = None,
-    n_resamples: int = 10_000,
-    rng: Seed = 0,
-    first_level: str = "gls",
-    confidence_level: float = 0.95,
+    lags: int | Default = OWN,
+    path_correlation: float | Default | None = OWN,
+    n_resamples: int | Default = OWN,
+    rng: Seed | Default = OWN,
+    first_level: str | Default = OWN,
+    confidence_level: float | Default = OWN,
+    covariates: Any = OWN,
 ) -> SearchResult:
     """Test each region in turn as the mediator, by ``slope``, with no centring and no intercept.
+
+    For a stored search, each keyword that you leave out has the value that its group result was
+    made with. Otherwise it has the command's default.
 
     Parameters
     ----------
@@ -96,26 +107,30 @@ def search_mediators(
         table with a column ``participant_id``. A table has ``treatment``, a column per region, and
         optionally ``retained`` and ``run``. A region that is absent, flat or NaN in a run is tested
         on the other runs and participants. A generator is read one participant at a time.
+        Or a search from `load_analysis`.
     outcome
         The outcome's column.
     lags
-        The order of the errors' VAR.
+        The order of the errors' VAR. The default is 2.
     path_correlation
         How A and C correlate between participants. By default it is the median explaining
         correlation of the regions that respond to the task.
     n_resamples
-        How many sign flips give the family-wise p-values.
+        How many sign flips give the family-wise p-values. The default is 10,000.
     rng
-        A seed or a numpy generator. A seed draws what ``--random-seed`` draws.
+        A seed or a numpy generator. A seed draws what ``--random-seed`` draws. The default is 0.
     first_level
         ``"gls"``, or ``"closed-form"`` for the paper's Theorem 2.
     confidence_level
         Of the intervals. A survivor's family-wise p is below 1 minus this.
+    covariates
+        As for `mediate`.
 
     Returns
     -------
     SearchResult
-        Too few participants, or too few regions for a median, also give a warning.
+        Too few participants, or too few regions for a median, also give a warning, as do series
+        that have means far from zero, repeat each other or look z-scored.
 
     Examples
     --------
@@ -133,77 +148,116 @@ def search_mediators(
     >>> search_mediators(participants, outcome="M1", path_correlation=0).survivors
     ('d',)
     """
-    check_count("lags", lags, 0, MAX_LAGS)
-    check_count("n_resamples", n_resamples, 1, MAX_RESAMPLES)
-    check_choice("first_level", first_level, FIRST_LEVELS)
-    check_between("confidence_level", confidence_level, 0, 1)
-    if path_correlation is not None:
-        check_between("path_correlation", path_correlation, -1, 1)
-    choices = SearchChoices(path_correlation, n_resamples, confidence_level, as_seed(rng))
+    keywords = {
+        "lags": lags,
+        "path_correlation": path_correlation,
+        "n_flips": n_resamples,
+        "rng": rng,
+        "first_level": first_level,
+        "confidence_level": confidence_level,
+        "covariates": covariates,
+    }
     if not isinstance(outcome, Hashable):
         raise UsageError(f"outcome must be the name of one column, not {outcome!r}.")
-    regions, samples = list[list[str]](), dict[str, list[Run]]()
-
-    def read() -> Iterator[list[ParcelRun]]:
-        streamed = isinstance(participants, Iterator)
-        named = enumerate(participants) if streamed else split_participants(participants).items()
-        for name, each in named:
-            try:
-                names, runs = _runs(each, outcome)
-            except DataError as error:
-                raise DataError(f"Participant {name}: {error}") from None
-            regions.append(names)
-            samples[str(name)] = [_sample(run) for run in runs if run.has.any()]
-            yield runs
-
-    fits = list(first_levels(read(), lags, first_level))
-    if not fits:
-        raise DataError("There are no participants.")
-    fit = search_group(list(zip(regions, fits, strict=True)), Covariates.of(len(fits)), choices)
-    findings = announced([*preparation_findings(samples), *fit.findings])
+    if isinstance(participants, StoredAnalysis):
+        treatment, _, outcome_name = participants.names
+        if outcome not in ("outcome", outcome_name):
+            raise UsageError(f"This search's outcome is {outcome_name}, not {outcome}.")
+        fit, findings = _search_stored(participants, keywords)
+    else:
+        treatment, outcome_name = "the treatment", str(outcome)
+        fit, findings = _search_tables(participants, outcome, keywords)
+    announced(x for x in findings if is_about_preparation(x) or x in fit.findings)
+    verdict = search_claim(fit, doubts_in(findings), treatment, outcome_name)
     return SearchResult(
-        outcome=str(outcome),
+        **concluded(fit.conclusion, verdict, findings),
+        outcome=outcome_name,
         n_participants=fit.n_participants,
         path_correlation=fit.path_correlation,
         survivors=tuple(fit.passing()["region"]),
-        warnings=tuple(finding.message for finding in findings),
-        warning_codes=tuple(finding.code for finding in findings),
         _table=fit.table,
     )
 
 
-def _runs(participant: Any, outcome: Hashable) -> tuple[list[str], list[ParcelRun]]:
+def _search_stored(
+    study: StoredAnalysis, keywords: Mapping[str, Any]
+) -> tuple[SearchFit, Sequence[Finding]]:
+    loaded = loaded_from(study, SEARCH)
+    settings = loaded.settings(keywords)
+    cohort = with_table(loaded.gather(loaded.labels, settings), keywords["covariates"])
+    geometry = Geometry.of(loaded.paths.root, cohort)
+    result = search(loaded.paths, cohort, settings, geometry, loaded.read)
+    return result.fit, result.findings
+
+
+def _search_tables(
+    participants: Any, outcome: Hashable, keywords: Mapping[str, Any]
+) -> tuple[SearchFit, Sequence[Finding]]:
+    model = Model(**model_fields(keywords))
+    choices = search_choices(with_keywords(Inference(), keywords))
+    regions: list[list[str]] = []
+    samples: dict[str, list[Run]] = {}
+
+    def read() -> Iterator[list[ParcelRun]]:
+        streamed = isinstance(participants, Iterator)
+        named = enumerate(participants) if streamed else split_participants(participants).items()
+        for name, participant in named:
+            with naming(name):
+                tables = split_runs(participant)
+                names, runs = _runs(tables, outcome)
+            regions.append(names)
+            samples[str(name)] = [
+                with_cleaning(standing_for(run), table.attrs)
+                for run, table in zip(runs, tables, strict=True)
+                if run.has.any()
+            ]
+            yield runs
+
+    fits = list(first_levels(read(), model.lags, model.first_level))
+    if not fits:
+        raise DataError("There are no participants.")
+    covariates = Covariates.of(len(fits))
+    if keywords["covariates"] is not OWN and keywords["covariates"] is not None:
+        covariates = as_covariates(keywords["covariates"], list(samples))
+    fit = search_group(list(zip(regions, fits, strict=True)), covariates, choices)
+    return fit, [*fit.findings, *preparation_findings(samples)]
+
+
+def _runs(tables: Sequence[Any], outcome: Hashable) -> tuple[list[str], list[ParcelRun]]:
     """Read a participant's regions, and their runs with a column for each."""
-    tables = split_runs(participant)
     if not all(isinstance(table, Table) for table in tables):
         raise DataError("Regions are named columns, so each series must be a table.")
     # A stored search's tables call it "outcome", and know its name.
     if all(x.attrs.get("outcome") == outcome and outcome not in x.names for x in tables):
         outcome = "outcome"
-    columns = dict.fromkeys(name for table in tables for name in _checked(table, outcome))
-    names = [x for x in columns if x != outcome and str(x).lower() not in _NOT_REGIONS]
-    if not names:
+    found: dict[Hashable, None] = {}
+    for table in tables:
+        found |= dict.fromkeys(_regions(table, outcome))
+    if not found:
         raise DataError(f"A table needs regions to search, besides {outcome}.")
     runs = []
     for table in tables:
-        series = table.block(["treatment", outcome, *names])
+        series = table.block(["treatment", outcome, *found])
         values, rank = series[:, :2], table.attrs.get("nuisance_rank", 0)
         runs.append(ParcelRun(values, series[:, 2:], retained_rows(values, table), rank))
-    return list(map(str, names)), runs
+    renamed = tables[0].attrs.get("renamed_parcels", {})
+    return [renamed.get(column, str(column)) for column in found], runs
 
 
-def _checked(table: Table, outcome: Hashable) -> list[Hashable]:
+def _regions(table: Table, outcome: Hashable) -> list[Hashable]:
+    """List the columns to search, once the table is known to have the others."""
     names = table.names
     for name in ("treatment", outcome):
         if name not in names:
             has = first_few(list(map(str, names)), 8)
             raise DataError(f"A table needs the column {name}; this one has {has}.")
-    if twice := [name for name, count in Counter(map(str, names)).items() if count > 1]:
+    twice = [name for name, count in Counter(map(str, names)).items() if count > 1]
+    if twice:
         raise DataError(f"Several columns are named {twice[0]}. Rename them.")
-    return names
-
-
-def _sample(run: ParcelRun) -> Run:
-    """Keep one region, to stand for all in the check of how the series were prepared."""
-    values = np.insert(run.values, 1, run.parcels[:, run.has.argmax()], axis=1)
-    return Run(values, run.retained)
+    regions = []
+    for name in names:
+        if name == outcome or name in _NOT_REGIONS:
+            continue
+        if str(name).lower() not in (*_NOT_REGIONS, *RUN_COLUMNS) or table.holds_a_signal(name):
+            regions.append(name)
+    return regions

@@ -5,9 +5,11 @@ A table is a data frame or a mapping of columns. One may hold many participants 
 
 from __future__ import annotations
 
+import contextlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,9 +19,10 @@ from bids_gma.findings.arguments import ArgumentCode
 from bids_gma.findings.finding import Finding, first_few
 from bids_gma.findings.fit import FitCode
 from bids_gma.model.algebra import Flags, Floats, Indices
-from bids_gma.model.first_level.gram import Run
+from bids_gma.model.first_level.gram import ParcelRun, Run
 
 ID = "participant_id"
+_CONTROL = "control_"
 # In any letter case, these columns tell a participant's runs apart.
 RUN_COLUMNS = ("session", "ses", "session_id", "run", "run_id")
 _ROLES = (("Z", "M", "R"), ("treatment", "mediator", "outcome"))
@@ -90,13 +93,23 @@ class Table:
         parts = np.split(rows[np.argsort(codes, kind="stable")], np.bincount(codes).cumsum())
         return ((str(names[k]), replace(self, rows=parts[k])) for k in np.argsort(first))
 
+    def holds_a_signal(self, name: Any) -> bool:
+        """Tell a region's series from labels, whatever its name: labels have no fractions."""
+        try:
+            values = self.numbers(name)
+        except DataError:
+            return False
+        fractions = values[np.isfinite(values)] % 1
+        return len(np.unique(fractions)) > _SHORTEST_BLOCK
+
     def runs(self) -> Iterator[Table]:
         """Split one participant's rows by session and run, and where others' rows come between."""
         if ID in self.names and len(set(self.labels(ID))) > 1:
             raise DataError("This table holds several participants; give each one's rows apart.")
         parts = [self]
-        for name in (name for name in self.names if str(name).lower() in RUN_COLUMNS):
-            parts = [each for part in parts for each in part._by(name)]
+        for name in self.names:
+            if str(name).lower() in RUN_COLUMNS and not self.holds_a_signal(name):
+                parts = list(chain.from_iterable(part._by(name) for part in parts))
         for part in parts:
             rows = np.arange(0) if isinstance(part.rows, slice) else part.rows
             blocks = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
@@ -112,17 +125,51 @@ class Table:
         return [part for _, part in self.groups(labels)] or [self]
 
 
+@dataclass(frozen=True)
+class GivenSeries:
+    """Everyone's ``runs``, and what their tables showed.
+
+    Attributes
+    ----------
+    findings
+        The warnings about how the tables were laid out.
+    has_ids
+        Whether the caller named the participants, who are otherwise numbered.
+    controls, unused_controls
+        Those that were read, and the usable ``control_NAME`` columns that were not.
+    attrs
+        What `load_analysis` said of the analysis, if the tables are its.
+    """
+
+    runs: dict[str, list[Run]]
+    findings: list[Finding]
+    has_ids: bool
+    controls: Sequence[str]
+    unused_controls: Sequence[str]
+    attrs: Mapping[str, Any]
+
+    @property
+    def refused(self) -> dict[str, str]:
+        """Why the command would not use some of the ``controls``."""
+        refused = self.attrs.get("refused_controls", {})
+        return {name: why for name, why in refused.items() if name in self.controls}
+
+
 def split_participants(participants: Any) -> dict[str, Any]:
     """Name each participant of a sequence, a mapping, or one table with ``participant_id``."""
-    if _is_table(participants) and ID in (table := Table.of(participants)).names:
-        if (missing := np.flatnonzero(table.labels(ID) == "")).size:
-            raise DataError(
-                f"{missing.size} row(s) have no {ID}, the first at position {missing[0]}. Fill it "
-                "in, or remove them."
-            )
-        return dict(table.groups(table.labels(ID)))
+    if _is_table(participants):
+        table = Table.of(participants)
+        if ID in table.names:
+            missing = np.flatnonzero(table.labels(ID) == "")
+            if missing.size:
+                raise DataError(
+                    f"{missing.size} row(s) have no {ID}, the first at position {missing[0]}. Fill "
+                    "it in, or remove them."
+                )
+            return dict(table.groups(table.labels(ID)))
     if isinstance(participants, Mapping):
-        if len(named := {str(k): each for k, each in participants.items()}) < len(participants):
+        named = {str(name): each for name, each in participants.items()}
+        if len(named) < len(participants):
             raise DataError("Two participants have names that read the same. Rename one.")
         return named
     if _is_table(participants) or isinstance(participants, str) or not np.iterable(participants):
@@ -141,8 +188,10 @@ def split_runs(participant: Any) -> list[Any]:
         several = isinstance(participant, list | tuple) and any(
             _is_table(item) or isinstance(item, Run) or _is_nested(item) for item in participant
         )
-    items = participant if several else [participant]
-    return [run for x in items for run in (Table.of(x).runs() if _is_table(x) else [x])]
+    runs: list[Any] = []
+    for item in participant if several else [participant]:
+        runs += Table.of(item).runs() if _is_table(item) else [item]
+    return runs
 
 
 def as_runs(participant: Any, controls: Sequence[str] = ()) -> list[Run]:
@@ -152,23 +201,60 @@ def as_runs(participant: Any, controls: Sequence[str] = ()) -> list[Run]:
 
 def as_participants(participants: Any, controls: Sequence[str] = ()) -> dict[str, list[Run]]:
     """Read everyone's runs."""
-    return read_participants(participants, controls)[0]
+    return read_participants(participants, controls).runs
 
 
-def read_participants(
-    participants: Any, controls: Sequence[str] = ()
-) -> tuple[dict[str, list[Run]], list[Finding]]:
-    """Read everyone's runs, and warn of how their tables were laid out."""
-    runs, apart, claimed = {}, [], Counter[str]()
+def read_participants(participants: Any, controls: Sequence[str] | None = ()) -> GivenSeries:
+    """Read everyone's runs, with these ``controls``, or for ``None`` with all that they have."""
+    parts: dict[str, list[Any]] = {}
+    tables: dict[str, list[Table]] = {}
     for name, participant in split_participants(participants).items():
-        try:
-            parts = split_runs(participant)
-            runs[name] = [_as_run(part, controls) for part in parts]
-        except DataError as error:
-            raise DataError(f"Participant {name}: {error}") from None
-        tables = [part for part in parts if isinstance(part, Table)]
-        apart += [name] * any(table.apart for table in tables)
-        claimed.update({str(x) for t in tables if ID in t.names for x in t.labels(ID)[:1] if x})
+        with naming(name):
+            parts[name] = split_runs(participant)
+        tables[name] = [part for part in parts[name] if isinstance(part, Table)]
+    every_table = list(chain.from_iterable(tables.values()))
+    available = _control_columns(every_table)
+    controls = available if controls is None else controls
+    runs = {}
+    for name, own in parts.items():
+        with naming(name):
+            runs[name] = [_as_run(part, controls) for part in own]
+    attrs = every_table[0].attrs if every_table else {}
+    accounted_for = {*controls, *attrs.get("refused_controls", ())}
+    unused = [name for name in available if not accounted_for & {name, f"{_CONTROL}{name}"}]
+    findings = _layout_findings(tables)
+    return GivenSeries(runs, findings, _is_table(participants), controls, unused, attrs)
+
+
+@contextlib.contextmanager
+def naming(participant: object) -> Iterator[None]:
+    """Say whose series an error is about."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"Participant {participant}: {error}") from None
+
+
+def _control_columns(tables: Iterable[Table]) -> list[str]:
+    names = []
+    for table in tables:
+        for column in map(str, table.names):
+            if column.startswith(_CONTROL) and column.removeprefix(_CONTROL) not in names:
+                names.append(column.removeprefix(_CONTROL))
+    return names
+
+
+def _layout_findings(tables: Mapping[str, Sequence[Table]]) -> list[Finding]:
+    apart = []
+    claimed: Counter[str] = Counter()
+    for name, own in tables.items():
+        if any(table.apart for table in own):
+            apart.append(name)
+        ids: set[str] = set()
+        for table in own:
+            if ID in table.names:
+                ids.update(map(str, table.labels(ID)[:1]))
+        claimed.update(ids - {""})
     findings = []
     if apart:
         findings.append(
@@ -177,14 +263,15 @@ def read_participants(
                 "runs. If they are not, sort the table; if they are, add a column run."
             )
         )
-    if twice := [name for name, count in claimed.items() if count > 1]:
+    twice = [name for name, count in claimed.items() if count > 1]
+    if twice:
         findings.append(
             FitCode.REPEATED_SERIES(
                 f"Several tables have the {ID} {first_few(twice, 5)}, and each counts as another "
                 "participant. Join them with pandas.concat, or list each participant's runs."
             )
         )
-    return runs, findings
+    return findings
 
 
 def _is_table(value: object) -> bool:
@@ -210,7 +297,7 @@ def _as_run(series: Any, controls: Sequence[str]) -> Run:
     if not table:
         return Run(values, retained)
     run = Run(values, retained, controls={name: _control(table, name) for name in controls})
-    return _with_cleaning(run, table.attrs)
+    return with_cleaning(run, table.attrs)
 
 
 def retained_rows(values: Floats, table: Table | None) -> Flags:
@@ -239,7 +326,7 @@ def _roles(table: Table) -> Floats:
 
 
 def _control(table: Table, name: str) -> Floats:
-    for column in (f"control_{name}", name):
+    for column in (f"{_CONTROL}{name}", name):
         if column in table.names:
             return table.numbers(column)
     raise DataError(
@@ -248,12 +335,18 @@ def _control(table: Table, name: str) -> Floats:
     )
 
 
+def standing_for(run: ParcelRun) -> Run:
+    """Keep one parcel as the mediator, to stand for all in the checks of how they were prepared."""
+    values = np.insert(run.values, 1, run.parcels[:, run.has.argmax()], axis=1)
+    return Run(values, run.retained, run.nuisance_rank)
+
+
 def cleaning_attrs(run: Run) -> dict[str, Any]:
     """Say how a run was cleaned, for the ``attrs`` of its data frame."""
     return {"nuisance_rank": run.nuisance_rank, "signal_sd": (run.signal_sd, _spread(run))}
 
 
-def _with_cleaning(run: Run, attrs: Mapping[str, Any]) -> Run:
+def with_cleaning(run: Run, attrs: Mapping[str, Any]) -> Run:
     """Invert ``cleaning_attrs``. The size before cleaning says nothing of series rescaled since."""
     before, after = attrs.get("signal_sd", (None, None))
     unchanged = before and np.allclose(after, _spread(run), rtol=1e-9, atol=0)

@@ -1,47 +1,58 @@
 """Read one analysis back from the command's output folder."""
 
-import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bids_gma.api.display import FrozenMap, Shown, Summary
+from bids_gma.api.frames import participant_frames
 from bids_gma.api.functions import announced
-from bids_gma.api.series import ID, RUN_COLUMNS, cleaning_attrs
+from bids_gma.api.loaded import Loaded
+from bids_gma.api.series import ID
 from bids_gma.derivatives.catalogue import find_analyses
+from bids_gma.derivatives.currency import Currency
 from bids_gma.derivatives.dataset import dataset_links
-from bids_gma.derivatives.group import sources_fingerprint
-from bids_gma.derivatives.parcels import parcel_columns
+from bids_gma.derivatives.origins import WITHDRAWN, Origins
 from bids_gma.derivatives.participant import NewerFormatError, read_participant
 from bids_gma.derivatives.paths import AnalysisPaths
-from bids_gma.derivatives.provenance import analysis_to_json, digest
-from bids_gma.derivatives.tables import FORMAT_VERSION, read_table
+from bids_gma.derivatives.provenance import analysis_to_json
+from bids_gma.derivatives.results import StoredResult, find_results
+from bids_gma.derivatives.tables import read_table
 from bids_gma.errors import DataError, UsageError
 from bids_gma.findings.arguments import ArgumentCode
-from bids_gma.findings.catalogue import by_stakes
+from bids_gma.findings.catalogue import CODES, by_stakes
 from bids_gma.findings.finding import Finding, first_few
 from bids_gma.findings.series import SeriesCode
-from bids_gma.records.group import runs_of
-from bids_gma.records.participant import Participant
-from bids_gma.settings.regions import control_column
+from bids_gma.kinds import Kind
 from bids_gma.workflows.group.carried import carried
-from bids_gma.workflows.group.cohort import poolable
 from bids_gma.workflows.group.fit import refused_controls
-from bids_gma.workflows.group.origins import WITHDRAWN, Origins
+from bids_gma.workflows.group.pooling import poolable
+
+_MOST_NAMED = 5
+_SAID_AT_ONCE = (SeriesCode.GROUP_OUTDATED, ArgumentCode.NOT_LOADED)
+_FUNCTIONS = {
+    "pair": "mediate(study)",
+    "search": "search_mediators(study)",
+    "comparison": "compare(*study.sides)",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class StoredAnalysis(Shown):
-    """One analysis of an output folder, as `load_analysis` returns it.
+    """One analysis or comparison of an output folder, as `load_analysis` returns it.
 
     Attributes
     ----------
     task, name : str
+        A comparison has no task.
+    kind : str
+        ``"pair"``, ``"search"`` or ``"comparison"``.
+    sides : tuple of StoredAnalysis
+        A comparison's two analyses, which hold its participants, controls and settings.
     names : tuple of str
         The treatment's, the mediator's and the outcome's, as ``plot_paths`` takes them.
     participants : dict of str to list of pandas.DataFrame
@@ -54,11 +65,13 @@ class StoredAnalysis(Shown):
     controls : tuple of str
         The control regions that can be passed as ``controls``.
     settings : mapping
-        The participant level's, as in its sidecars. The functions do not take ``lags`` from here.
+        The participant level's, as in its sidecars. `fit_two_level` takes no ``lags`` from here.
     tables : mapping of str to pandas.DataFrame
         The group level's by suffix, such as ``"estimates"``. Empty until it has run.
-    verdict : str or None
-        The group level's.
+    verdict, conclusion : str or None
+        The group level's, in sentences and in one word.
+    current : bool or None
+        Whether those still hold for the participants as they are now. ``None`` if there are none.
     warnings, warning_codes : tuple of str
         About the participants, and the group level's stored results.
     """
@@ -75,9 +88,20 @@ class StoredAnalysis(Shown):
     warnings: tuple[str, ...]
     warning_codes: tuple[str, ...]
     _paths: AnalysisPaths = field(repr=False)
+    conclusion: str | None = None
+    current: bool | None = None
+    sides: tuple["StoredAnalysis", ...] = ()
+    _loaded: Loaded | None = field(default=None, repr=False)
+
+    @property
+    def kind(self) -> str:
+        """``"pair"``, ``"search"`` or ``"comparison"``."""
+        return self._paths.kind.name
 
     def participant_estimates(self) -> pd.DataFrame:
         """Read everyone's own ``estimates`` (in a search, ``responses``) as one table."""
+        if self.sides:
+            raise UsageError("A comparison's participants are in its sides.")
         own = {x: read_table(self._paths.estimates(x[4:])) for x in self.participants}
         return pd.concat(own, names=[ID]).reset_index(ID).reset_index(drop=True)
 
@@ -91,7 +115,11 @@ class StoredAnalysis(Shown):
             ["tables", ", ".join(self.tables) or "none: the group level has not run"],
         ]
         title = f"{self._paths.group_entities}: {' -> '.join(self.names)}"
-        notes = [f"Stored verdict: {self.verdict}"] if self.verdict else []
+        if self.sides:
+            rows = [rows[0], ["sides", ", ".join(side.name for side in self.sides)], rows[-1]]
+        notes = []
+        if self.verdict:
+            notes.append(f"{'Stored' if self.current else 'Outdated'} verdict: {self.verdict}")
         return Summary(title, rows, notes, self.warnings)
 
 
@@ -101,11 +129,12 @@ def load_analysis(
     *,
     task: str | None = None,
     variant: str | None = None,
+    bids_dir: str | os.PathLike[str] | None = None,
 ) -> StoredAnalysis:
     """Read one analysis's series, and its stored tables, from the command's output folder.
 
     Participants who are unfinished, damaged or no longer in the dataset are named in a warning,
-    and left out.
+    and left out. A group result that is out of date gives a warning too.
 
     Parameters
     ----------
@@ -113,8 +142,11 @@ def load_analysis(
         The command's ``OUTPUT_DIR``.
     name, task : str, optional
         The analysis's ``desc-`` and ``task-`` labels. They are needed only to tell it from others.
+        A comparison is opened by its name, such as ``"preVspost"``.
     variant : str, optional
         Whose group tables to read, as for ``--variant``.
+    bids_dir : path, optional
+        The dataset, if it has moved since the participant level ran.
 
     Returns
     -------
@@ -129,129 +161,205 @@ def load_analysis(
     --------
     After ``bids-gma-demo demo``:
 
-    >>> from bids_gma import fit_two_level, load_analysis
+    >>> from bids_gma import load_analysis, mediate
     >>> study = load_analysis("demo/out")  # doctest: +SKIP
-    >>> people, controls = study.participants, study.controls  # doctest: +SKIP
-    >>> fit = fit_two_level(people, method="slope", controls=controls)  # doctest: +SKIP
-    >>> stored = study.tables["estimates"].set_index(["method", "parameter"])  # doctest: +SKIP
-    >>> print(abs(fit.estimates["AB"] - stored["estimate"]["slope", "AB"]) < 1e-9)  # doctest: +SKIP
+    >>> mediate(study).conclusion == study.conclusion  # doctest: +SKIP
     True
     """
-    paths, labels = _choose(output_dir, name, task, variant)
-    origins = Origins(dataset_links(paths.root).get("raw", paths.root / "absent"), paths.root)
-    people, left_out = _read(paths, labels, origins)
-    people, filtered = poolable(paths, people)
-    analysis, regions = people[0].analysis, people[0].analysis.regions
-    paths = replace(paths, search=regions.search)
-    tables, notes, outdated = _group_results(paths)
-    said = list(outdated)
-    if left_out:
-        text = " ".join(f"{who}: {why}" for who, why in list(left_out.items())[:5])
-        more = " left_out names the rest." * (len(left_out) > 5)
-        said.append(ArgumentCode.NOT_LOADED(f"{len(left_out)} left out. {text}{more}"))
-    findings = [*announced(said), *carried(people)]
-    findings += [finding for finding, _ in (*filtered, *origins.findings(people))]
-    # Format 1 has no codes.
-    codes = notes.get("WarningCodes") or [SeriesCode.UNCODED("").code] * len(notes["Warnings"])
-    known = {finding.code for finding in findings}
-    findings += [x for x in map(Finding, codes, notes["Warnings"]) if x.code not in known]
-    findings = by_stakes(findings)
-    refused = refused_controls(people)
-    return StoredAnalysis(
-        task=paths.task,
-        name=paths.name,
-        names=(analysis.design.label, regions.mediator.name, regions.outcome.name),
-        participants={f"sub-{each.label}": _tables(each) for each in people},
-        left_out=FrozenMap(left_out),
-        controls=tuple(each.name for each in regions.control if each.name not in refused),
-        settings=FrozenMap(analysis_to_json(analysis)),
-        tables=FrozenMap(tables),
-        verdict=notes.get("Verdict"),
-        warnings=tuple(finding.message for finding in findings),
-        warning_codes=tuple(finding.code for finding in findings),
-        _paths=paths,
-    )
+    root = _as_path("output_dir", output_dir)
+    analyses, results = find_analyses(root), find_results(root)
+    paths = _choose(root, list(analyses), results, name, task)
+    stored = _variants(paths, results, variant)
+    paths = replace(paths, variant=variant)
+    dataset = dataset_links(root).get("raw", root / "absent")
+    if bids_dir is not None:
+        dataset = _as_path("bids_dir", bids_dir)
+    if paths.task:
+        loaded = _load(paths, analyses[paths.task, paths.name], dataset)
+        study = _of_participants(loaded)
+        # A name may have been turned from one kind into another since the group level ran.
+        result = max(stored, key=lambda each: each.paths.kind == loaded.paths.kind, default=None)
+    else:
+        result = stored[0]
+        study = _of_sides(result, analyses, dataset)
+    if result:
+        study = _with_result(study, result, Currency(root, dataset).why_outdated(result))
+    findings = by_stakes(map(Finding, study.warning_codes, study.warnings))
+    announced(finding for finding in findings if CODES.get(finding.code) in _SAID_AT_ONCE)
+    return replace(study, **_warning_fields(findings))
+
+
+def loaded_from(study: StoredAnalysis, kind: Kind) -> Loaded:
+    """Give what a stored analysis was read from, if it is of this ``kind`` and as it was read."""
+    loaded = study._loaded
+    if loaded is None or study.kind != kind.name:
+        raise UsageError(f"{study.name} is a {study.kind}. Use {_FUNCTIONS[study.kind]}.")
+    if not _are_equal(study.participants, participant_frames(list(loaded.people.values()))):
+        raise UsageError(
+            f"The participants of {study.name} were changed after it was loaded. To analyse them "
+            "as they are now, pass its .participants."
+        )
+    return loaded
+
+
+def _are_equal(
+    first: Mapping[str, list[pd.DataFrame]], second: Mapping[str, list[pd.DataFrame]]
+) -> bool:
+    if first.keys() != second.keys():
+        return False
+    for name, runs in first.items():
+        if len(runs) != len(second[name]) or not all(map(pd.DataFrame.equals, second[name], runs)):
+            return False
+    return True
+
+
+def _as_path(keyword: str, given: Any) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise UsageError(f"{keyword} must be a path, not {given!r}.")
+    return Path(given).expanduser().absolute()
 
 
 def _choose(
-    folder: Any, name: str | None, task: str | None, variant: str | None
-) -> tuple[AnalysisPaths, Sequence[str]]:
-    if not isinstance(folder, str | os.PathLike):
-        raise UsageError(f"output_dir must be a path, not {folder!r}.")
-    root = Path(folder).expanduser().absolute()
-    if not (found := find_analyses(root)):
+    root: Path,
+    analyses: Sequence[tuple[str, str]],
+    results: Sequence[StoredResult],
+    name: str | None,
+    task: str | None,
+) -> AnalysisPaths:
+    """Find the one analysis that fits, or else the comparison of that name."""
+    comparisons = list(dict.fromkeys(x.paths.name for x in results if not x.paths.task))
+    if not analyses and not comparisons:
         raise UsageError(f"{root} holds no participant-level results. Give bids-gma's OUTPUT_DIR.")
-    fitting = [key for key in found if task in (None, key[0]) and name in (None, key[1])]
-    if len(fitting) != 1:
-        choices = "; ".join(f'task="{t}", name="{n}"' for t, n in fitting or found)
-        problem = f"{len(fitting)} analyses" if fitting else "no such analysis"
-        raise UsageError(f"{root} holds {problem}. Choose from {choices}.")
-    paths = AnalysisPaths(root, *fitting[0])
-    start = f"{paths.entities}_variant-"
-    files = (root / "group").glob(f"{start}*.tsv")
-    variants = sorted({file.name.removeprefix(start).split("_")[0] for file in files})
-    if variant is not None and variant not in variants:
+    fitting = [key for key in analyses if task in (None, key[0]) and name in (None, key[1])]
+    if len(fitting) == 1:
+        return AnalysisPaths(root, *fitting[0])
+    if not fitting and name in comparisons:
+        return AnalysisPaths(root, "", name)
+    choices = [f'task="{key[0]}", name="{key[1]}"' for key in fitting or analyses]
+    if name is None or not fitting:
+        choices += [f'name="{each}"' for each in comparisons]
+    problem = f"{len(fitting)} analyses" if fitting else "no such analysis"
+    raise UsageError(f"{root} holds {problem}. Choose from {'; '.join(choices)}.")
+
+
+def _variants(
+    paths: AnalysisPaths, results: Sequence[StoredResult], variant: str | None
+) -> list[StoredResult]:
+    """Find the results under a name and ``variant``. Only an analysis itself may have none."""
+    own = [result for result in results if result.paths.entities == paths.entities]
+    found = [result for result in own if result.paths.variant == variant]
+    if not found and (variant is not None or not paths.task):
+        variants = ", ".join(sorted({x.paths.variant for x in own if x.paths.variant}))
         raise UsageError(
-            f"{paths.entities} has no variant {variant!r}. It has {', '.join(variants) or 'none'}."
+            f"{paths.entities} has no variant {variant!r}. It has {variants or 'none'}."
         )
-    return replace(paths, variant=variant), found[fitting[0]]
+    return found
 
 
-def _read(
-    paths: AnalysisPaths, labels: Sequence[str], origins: Origins
-) -> tuple[list[Participant], dict[str, str]]:
-    people, reasons = [], {}
+def _load(paths: AnalysisPaths, labels: Sequence[str], bids_dir: Path) -> Loaded:
+    people, reasons = {}, {}
     for label in labels:
         try:
-            people.append(read_participant(paths, label, parcels=True))
+            people[label] = read_participant(paths, label, parcels=True)
         except NewerFormatError:
             raise
         except DataError as error:
             reasons[label] = str(error)
-    reasons |= dict.fromkeys(origins.withdrawn(people, labels), WITHDRAWN)
-    left_out = {f"sub-{label}": reason for label, reason in sorted(reasons.items())}
-    if len(reasons) == len(labels):
-        who, why = next(iter(left_out.items()))
-        raise DataError(f"{paths.entities} has no usable participant. {who}: {why}")
-    return [each for each in people if each.label not in reasons], left_out
+    provenances = {label: each.provenance for label, each in people.items()}
+    for label in Origins(bids_dir, paths.root).withdrawn(provenances, labels):
+        del people[label]
+        reasons[label] = WITHDRAWN
+    if not people:
+        first = min(reasons)
+        raise DataError(f"{paths.entities} has no usable participant. sub-{first}: {reasons[first]}")
+    kind = next(iter(people.values())).analysis.regions.kind
+    return Loaded(replace(paths, kind=kind), bids_dir, people, dict(sorted(reasons.items())))
 
 
-def _tables(participant: Participant) -> list[pd.DataFrame]:
-    regions, tables = participant.analysis.regions, []
-    for stored, run in zip(participant.runs, runs_of(participant), strict=True):
-        columns = dict(zip(["treatment", *regions.single], run.values.T, strict=True))
-        columns["retained"] = run.retained.astype(int)
-        for region in regions.control:
-            absent = np.full(len(run.values), np.nan)
-            columns[control_column(region.name)] = run.controls.get(region.name, absent)
-        table = pd.DataFrame(columns)
-        if stored.parcels:
-            parcels, _ = parcel_columns(stored.parcels, len(table), {*table, ID, *RUN_COLUMNS})
-            table = pd.concat([table, parcels], axis=1)
-        table.attrs.update(cleaning_attrs(run).items(), outcome=regions.outcome.name)
-        tables.append(table)
-    return tables
+def _of_participants(loaded: Loaded) -> StoredAnalysis:
+    paths = loaded.paths
+    people, filtered = poolable(paths, list(loaded.people.values()))
+    left_out = {f"sub-{label}": reason for label, reason in loaded.reasons.items()}
+    findings = []
+    if left_out:
+        sentences = [f"{who}: {why}" for who, why in list(left_out.items())[:_MOST_NAMED]]
+        if len(left_out) > _MOST_NAMED:
+            sentences.append("left_out names the rest.")
+        findings.append(ArgumentCode.NOT_LOADED(f"{len(left_out)} left out. {' '.join(sentences)}"))
+    findings += carried(people)
+    for finding, _ in (*filtered, *Origins(loaded.bids_dir, paths.root).findings(people)):
+        findings.append(finding)
+    analysis, refused = people[0].analysis, refused_controls(people)
+    return StoredAnalysis(
+        task=paths.task,
+        name=paths.name,
+        names=analysis.names,
+        participants=participant_frames(people),
+        left_out=FrozenMap(left_out),
+        controls=tuple(each.name for each in analysis.regions.control if each.name not in refused),
+        settings=FrozenMap(analysis_to_json(analysis)),
+        tables=FrozenMap({}),
+        verdict=None,
+        **_warning_fields(findings),
+        _paths=paths,
+        _loaded=loaded,
+    )
 
 
-def _group_results(
-    paths: AnalysisPaths,
-) -> tuple[dict[str, pd.DataFrame], dict[str, Any], list[Finding]]:
-    """Read the group's tables and main sidecar. Warn if they are damaged, or out of date."""
-    sidecar = paths.group_result.with_suffix(".json")
-    if not os.path.lexists(sidecar):
-        return {}, {"Warnings": []}, []
-    try:
-        notes = json.loads(sidecar.read_bytes())
-        files = [sidecar.parent / name for name in notes["Files"] if name.endswith(".tsv")]
-        if notes["FormatVersion"] > FORMAT_VERSION or not isinstance(notes["Warnings"], list):
-            raise ValueError(sidecar)
-        if any(digest(file.read_bytes()) != notes["Files"][file.name] for file in files):
-            raise ValueError(sidecar)
-        tables = {file.stem.rpartition("_")[2]: read_table(file) for file in reversed(files)}
-        now = sources_fingerprint(paths, notes["Sources"])
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        advice = "The group's tables are damaged or of a newer format, and were not read."
-        return {}, {"Warnings": []}, [SeriesCode.GROUP_OUTDATED(f"{advice} Run that level again.")]
-    advice = "The participants' results have changed since the group level ran. Run it again."
-    changed = notes.get("SourcesFingerprint", now) != now  # format 1 has none
-    return tables, notes, [SeriesCode.GROUP_OUTDATED(advice)] * changed
+def _of_sides(
+    result: StoredResult, analyses: Mapping[tuple[str, str], Sequence[str]], bids_dir: Path
+) -> StoredAnalysis:
+    """Open the analyses that a result joins, with that result's options as their own."""
+    if not result.sources:
+        raise DataError(f"{result.paths.group_result}: {result.damage} Run the group level again.")
+    sides = []
+    for source in result.sources:
+        labels = analyses.get((source.paths.task, source.paths.name))
+        if not labels:
+            raise DataError(
+                f"{result.paths.entities} was made from {source.paths.entities}, whose "
+                "participants' results are gone. Run the participant level again."
+            )
+        sides.append(_of_participants(replace(_load(source.paths, labels, bids_dir), result=result)))
+    return StoredAnalysis(
+        task="",
+        name=result.paths.name,
+        names=sides[0].names,
+        participants={},
+        left_out=FrozenMap({each.name: each.reason for each in result.left_out}),
+        controls=(),
+        settings=FrozenMap({}),
+        tables=FrozenMap({}),
+        verdict=None,
+        **_warning_fields([]),
+        _paths=result.paths,
+        sides=tuple(sides),
+    )
+
+
+def _with_result(study: StoredAnalysis, result: StoredResult, outdated: str | None) -> StoredAnalysis:
+    """Add the group's result, unless it cannot be read or is of another kind."""
+    findings = list(map(Finding, study.warning_codes, study.warnings))
+    if result.damage or result.paths.kind.name != study.kind:
+        text = f"The group's tables were not read. {outdated} Run the group level again."
+        return replace(study, **_warning_fields([SeriesCode.GROUP_OUTDATED(text), *findings]))
+    if outdated:
+        text = f"The stored group result is out of date. {outdated} Run the group level again."
+        findings.insert(0, SeriesCode.GROUP_OUTDATED(text))
+    findings += [x for x in result.findings if x.code not in study.warning_codes]
+    return replace(
+        study,
+        tables=FrozenMap({suffix: result.table(suffix) for suffix in result.suffixes}),
+        verdict=result.notes.get("Verdict"),
+        conclusion=result.notes.get("Conclusion"),
+        current=outdated is None,
+        **_warning_fields(findings),
+        _loaded=replace(study._loaded, result=result) if study._loaded else None,
+    )
+
+
+def _warning_fields(findings: Sequence[Finding]) -> dict[str, Any]:
+    return {
+        "warnings": tuple(finding.message for finding in findings),
+        "warning_codes": tuple(finding.code for finding in findings),
+    }

@@ -35,12 +35,10 @@ def _run(argv: Sequence[str]) -> None:
             run_participant_level(settings)
         else:
             group_settings = GroupSettings.of(given)
-            if group_settings.inference.compare:
-                from bids_gma.workflows.compare.level import run_comparison as run
-            else:
-                from bids_gma.workflows.group.level import run_group_level as run
+            from bids_gma.workflows.group.level import run_group_level
+
             # The summary is the result, and holds the warnings, so --quiet does not hide it.
-            run(group_settings, show)
+            run_group_level(group_settings, show)
     except DataError:  # the results of those who could be analysed stand
         _log_options(given)
         raise

@@ -12,19 +12,21 @@ from pathlib import Path
 from bids_gma.derivatives.files import remove, write_text
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.errors import ReadWriteError
+from bids_gma.kinds import KINDS
 
 NOT_FINISHED = (
     "Its analysis has not finished: it is still running or was interrupted. Run the participant "
     "level again."
 )
 
-_LABEL = "[0-9A-Za-z+]+"
-_ANALYSIS = re.compile(rf"task-({_LABEL})_desc-({_LABEL})")
-_MARKER = re.compile(rf"sub-({_LABEL})_unfinished\.txt")
-_PARTICIPANT = re.compile(rf"sub-({_LABEL})")
+LABEL = "[0-9A-Za-z+]+"
+_ANALYSIS = re.compile(rf"task-({LABEL})_desc-({LABEL})")
+_MARKER = re.compile(rf"sub-({LABEL})_unfinished\.txt")
+_PARTICIPANT = re.compile(rf"sub-({LABEL})")
+_SUFFIXES = "|".join(f"{x.series.run_table}|{x.series.own_table}" for x in KINDS.values())
 _TABLE = re.compile(
-    rf"sub-{_LABEL}_(?:ses-{_LABEL}_)?task-({_LABEL})_(?:.*_)?desc-({_LABEL})"
-    r"_(?:estimates|timeseries|responses|parcels)\.(?:tsv|json)"
+    rf"sub-{LABEL}_(?:ses-{LABEL}_)?task-({LABEL})_(?:.*_)?desc-({LABEL})"
+    rf"_(?:{_SUFFIXES})\.(?:tsv|json)"
 )
 
 
@@ -43,13 +45,16 @@ def find_analyses(output_dir: Path) -> dict[tuple[str, str], tuple[str, ...]]:
     found: dict[tuple[str, str], set[str]] = defaultdict(set)
     root = os.fspath(output_dir)
     # Markers first: one that vanishes meanwhile has left its tables for the second loop.
-    for folder in _names(f"{root}/logs"):
-        if analysis := _ANALYSIS.fullmatch(folder):
-            for name in _names(f"{root}/logs/{folder}"):
-                if marker := _MARKER.fullmatch(name):
+    for folder in names_in(f"{root}/logs"):
+        analysis = _ANALYSIS.fullmatch(folder)
+        if analysis:
+            for name in names_in(f"{root}/logs/{folder}"):
+                marker = _MARKER.fullmatch(name)
+                if marker:
                     found[analysis[1], analysis[2]].add(marker[1])
-    for folder in _names(root):
-        if participant := _PARTICIPANT.fullmatch(folder):
+    for folder in names_in(root):
+        participant = _PARTICIPANT.fullmatch(folder)
+        if participant:
             for _, table in _tables(f"{root}/{folder}"):
                 found[table[1], table[2]].add(participant[1])
     return {key: tuple(sorted(labels)) for key, labels in sorted(found.items())}
@@ -62,16 +67,18 @@ def participant_tables(paths: AnalysisPaths, label: str) -> list[Path]:
 
 
 def _tables(home: str) -> list[tuple[str, re.Match[str]]]:
-    sessions = [f"{home}/{name}/func" for name in _names(home) if name.startswith("ses-")]
-    return [
-        (folder, table)
-        for folder in (f"{home}/func", *sessions)
-        for name in _names(folder)
-        if (table := _TABLE.fullmatch(name))
-    ]
+    sessions = [f"{home}/{name}/func" for name in names_in(home) if name.startswith("ses-")]
+    found = []
+    for folder in (f"{home}/func", *sessions):
+        for name in names_in(folder):
+            table = _TABLE.fullmatch(name)
+            if table:
+                found.append((folder, table))
+    return found
 
 
-def _names(folder: str) -> list[str]:
+def names_in(folder: str) -> list[str]:
+    """List a folder, if there is one."""
     try:
         return os.listdir(folder)  # noqa: PTH208 - a Path per entry takes ten times as long
     except (FileNotFoundError, NotADirectoryError):

@@ -14,6 +14,7 @@ from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.tables import FORMAT_VERSION
 from bids_gma.errors import CannotCreateError, UsageError
 from bids_gma.inputs.tables.text import read_text
+from bids_gma.kinds import KINDS
 from bids_gma.version import __version__
 
 _DESCRIPTION = "dataset_description.json"
@@ -22,10 +23,8 @@ _IGNORED = (
     "logs",
     "group",
     "*.html",
-    "*_timeseries.*",
-    "*_estimates.*",
-    "*_parcels.*",
-    "*_responses.*",
+    *(f"*_{kind.series.run_table}.*" for kind in KINDS.values()),
+    *(f"*_{kind.series.own_table}.*" for kind in KINDS.values()),
     "*_means.*",
     "*_background.*",
 )
@@ -83,7 +82,8 @@ def write_citation(paths: AnalysisPaths, files: Mapping[str, str]) -> None:
 
 def has_citation(paths: AnalysisPaths) -> bool:
     """Tell whether a group's methods text is still there."""
-    return all(path.exists() for path in _citations(paths, "CITATION.md"))
+    files = [*_citations(paths, "CITATION.md"), *_citations(paths, "CITATION.bib")]
+    return all(path.exists() for path in files)
 
 
 def _citations(paths: AnalysisPaths, name: str) -> list[Path]:
@@ -101,7 +101,8 @@ def log_config(output_dir: Path, level: str, text: str) -> None:
 def _ignore(path: Path) -> None:
     """Add our patterns to those of the user, or of an earlier version."""
     lines = read_text(path).splitlines() if path.exists() else []
-    if missing := [pattern for pattern in _IGNORED if pattern not in lines]:
+    missing = [pattern for pattern in dict.fromkeys(_IGNORED) if pattern not in lines]
+    if missing:
         write_text(path, "\n".join([*lines, *missing]) + "\n")
 
 

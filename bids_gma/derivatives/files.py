@@ -17,6 +17,15 @@ def write_text(path: Path, text: str, *, scratch: Path | None = None) -> None:
     write_bytes(path, encoded(text), scratch=scratch)
 
 
+def update_text(path: Path, text: str) -> None:
+    """Write UTF-8, unless the file holds just that already."""
+    with contextlib.suppress(OSError):
+        if path.read_bytes() == encoded(text):
+            return
+    write_text(path, text)
+    remove_partials(path.parent, [path])
+
+
 def write_bytes(path: Path, content: bytes, *, scratch: Path | None = None) -> None:
     """Write to a hidden file and rename, so that no reader or other job sees half a file.
 
@@ -69,6 +78,8 @@ def _tag(path: Path) -> str:
 
 def remove(path: Path) -> None:
     """Delete one of our files, if it exists."""
+    if not os.path.lexists(path):  # a read-only disk refuses to delete even what is not there
+        return
     try:
         path.unlink(missing_ok=True)
     except OSError as error:

@@ -17,12 +17,11 @@ from bids_gma.inputs.images.cifti import read_dlabel, read_models
 from bids_gma.inputs.images.nifti import content_hash, read_volume
 from bids_gma.records.participant import Analysis
 
-EXTENSIONS = (".nii.gz", ".dscalar.nii")
-
 
 def atlas_copy(root: Path, analysis: Analysis) -> Path | None:
     """Locate the copy of the atlas, if the participants share one."""
-    if not (content := dict(analysis.fingerprints).get("atlas")):
+    content = dict(analysis.fingerprints).get("atlas")
+    if not content:
         return None
     suffix = "dseg.nii.gz" if analysis.input_kind == "volume" else "dlabel.nii"
     return root / "sourcedata" / f"hash-{content[-12:]}_{suffix}"
@@ -75,7 +74,7 @@ class AtlasImage:
     @property
     def extension(self) -> str:
         """That of the maps."""
-        return EXTENSIONS[0 if self.is_volume else 1]
+        return ".nii.gz" if self.is_volume else ".dscalar.nii"
 
     def painted(self, table: pd.DataFrame, column: str) -> NDArray[np.float32]:
         """Give each parcel the value in its ``label``'s row. What has none gets 0."""

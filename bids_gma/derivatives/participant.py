@@ -15,10 +15,11 @@ from bids_gma.derivatives.catalogue import participant_tables
 from bids_gma.derivatives.files import encoded, json_text, remove, remove_partials, write_text
 from bids_gma.derivatives.notes import left_out_keys, warning_keys
 from bids_gma.derivatives.parcels import (
-    parcel_columns,
+    PARCEL_DESCRIPTION,
+    column_names,
+    parcels_table,
     parcels_to_json,
-    read_leading,
-    read_parcel_columns,
+    read_parcels,
 )
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.provenance import (
@@ -27,13 +28,14 @@ from bids_gma.derivatives.provenance import (
     digest,
     settings_fingerprint,
 )
-from bids_gma.derivatives.tables import FORMAT_VERSION, sidecar, table_text
+from bids_gma.derivatives.tables import FORMAT_VERSION, NumberTable, sidecar, table_text
 from bids_gma.errors import DataError
 from bids_gma.extraction.coverage import RegionCoverage
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.series import SeriesCode
 from bids_gma.inputs.bids.study import Dataset, LeftOut
 from bids_gma.inputs.bids.timing import StartSource
+from bids_gma.kinds import KINDS
 from bids_gma.model.diagnostics.shifts import EVENT_TIMES
 from bids_gma.model.diagnostics.timing import TaskFit
 from bids_gma.records.participant import (
@@ -44,7 +46,7 @@ from bids_gma.records.participant import (
     RunFacts,
     RunSeries,
 )
-from bids_gma.settings.regions import control_column
+from bids_gma.settings.regions import Regions, control_column
 
 _CLEANED = "after the nuisance was projected out; 0 where the volume is censored."
 _SERIES_COLUMNS = {
@@ -97,11 +99,10 @@ def write_participant(
             columns[control_column(name)] = _CONTROL
         metadata = {**_run_metadata(run, provenance.sources[run.stem]), **shared}
         if run.parcels:
-            metadata["Parcels"] = parcels_to_json(run.parcels)
-            parcels, described = parcel_columns(
-                run.parcels, len(table), sidecar(table, columns, metadata)
-            )
-            table, columns = pd.concat([table, parcels], axis=1), columns | described
+            names = column_names(run.parcels, {*sidecar(table, columns, metadata), "Parcels"})
+            metadata["Parcels"] = parcels_to_json(run.parcels, names)
+            table = pd.concat([table, parcels_table(run.parcels, names, len(table))], axis=1)
+            columns |= dict.fromkeys(names.values(), PARCEL_DESCRIPTION)
         series, notes = table_text(table), json_text(sidecar(table, columns, metadata))
         texts |= {path: series, path.with_suffix(".json"): notes}
         runs.append(
@@ -225,7 +226,15 @@ class NewerFormatError(DataError):
 
 
 @dataclass(frozen=True)
-class StoredResults:
+class Outline:
+    """What a participant's results were made with, and from."""
+
+    analysis: Analysis
+    provenance: Provenance
+
+
+@dataclass(frozen=True)
+class WholeResults:
     """What a participant's results were made from, and their tables and sidecars."""
 
     analysis: Analysis
@@ -248,6 +257,19 @@ def read_participant(paths: AnalysisPaths, label: str, *, parcels: bool = False)
     raise DataError(reason.strip() or f"Its analysis has not finished. {_AGAIN}")
 
 
+def read_outline(paths: AnalysisPaths, label: str) -> Outline | None:
+    """Read a participant's main sidecar alone, if they are finished and it can be read."""
+    if os.path.lexists(paths.marker(label)):
+        return None
+    path = _as_stored(paths, label).estimates(label).with_suffix(".json")
+    try:
+        notes = _sidecar(path, _bytes(path))
+        analysis, _ = _analysis(json.dumps(notes["Settings"]))
+        return Outline(analysis, _provenance(notes))
+    except _DAMAGE:
+        return None
+
+
 def stored_analysis(paths: AnalysisPaths, label: str) -> Analysis | None:
     """Give the settings that a participant's estimates were made with, if there are any."""
     try:
@@ -259,7 +281,7 @@ def stored_analysis(paths: AnalysisPaths, label: str) -> Analysis | None:
         return None
 
 
-def whole_results(paths: AnalysisPaths, label: str) -> StoredResults | None:
+def whole_results(paths: AnalysisPaths, label: str) -> WholeResults | None:
     """Find a participant's results if they are whole, whether or not a marker holds them back."""
     try:
         participant, notes = _read(paths, label)
@@ -271,13 +293,16 @@ def whole_results(paths: AnalysisPaths, label: str) -> StoredResults | None:
     series = (paths.timeseries(label, run.session, run.stem) for run in participant.runs)
     tables = (paths.estimates(label), *series)
     files = (*tables, *(path.with_suffix(".json") for path in tables))
-    return StoredResults(participant.analysis, participant.provenance, files, participant.facts)
+    return WholeResults(participant.analysis, participant.provenance, files, participant.facts)
 
 
 def _as_stored(paths: AnalysisPaths, label: str) -> AnalysisPaths:
-    """Tell from a participant's files whether the name is a search's or a pair's."""
-    stored = replace(paths, search=True).estimates(label).with_suffix(".json")
-    return replace(paths, search=os.path.lexists(stored))
+    """Tell from a participant's files what kind of series the name stands for."""
+    for kind in KINDS.values():
+        candidate = replace(paths, kind=kind)
+        if os.path.lexists(candidate.estimates(label).with_suffix(".json")):
+            return candidate
+    return paths
 
 
 def _read(
@@ -287,7 +312,7 @@ def _read(
     try:
         notes = _sidecar(path, _bytes(path))
         analysis, fingerprint = _analysis(json.dumps(notes["Settings"]))
-        runs = [_run(paths, label, entry, parcels) for entry in notes["Runs"]]
+        runs = [_run(paths, label, entry, analysis.regions, parcels) for entry in notes["Runs"]]
         # Nothing vouches for this sidecar, but its digests vouch for the runs'.
         if not runs or any(settings != notes["Settings"] for _, settings in runs):
             raise _altered(path)
@@ -317,11 +342,12 @@ def _provenance(notes: Mapping[str, Any]) -> Provenance:
             for name, each in notes.get("SourceDatasets", {}).items()
         },
         tuple(notes.get("Options", ())),
+        digest(json.dumps([notes["Runs"], notes["LeftOut"]]).encode())[-16:],
     )
 
 
 def _run(
-    paths: AnalysisPaths, label: str, entry: dict[str, Any], parcels: bool
+    paths: AnalysisPaths, label: str, entry: dict[str, Any], regions: Regions, parcels: bool
 ) -> tuple[RunSeries, object]:
     """Read a run, and the settings that its sidecar states."""
     path = paths.timeseries(label, entry["Session"], entry["Name"])
@@ -332,14 +358,11 @@ def _run(
         raise _altered(path)
     if digest(described) != entry["SidecarFingerprint"]:
         raise _altered(sidecar)
-    # The fingerprint has shown that this is the table as written: four columns, then the controls.
-    names = [control["Name"] for control in notes["Settings"].get("Control", ())]
-    body = table.partition(b"\n")[2].replace(b"n/a", b"nan")
-    if paths.search:
-        cells, width = read_leading(body), 2
-    else:
-        cells, width = np.array(list(map(float, body.split()))).reshape(-1, 4 + len(names)), 3
-    controls = zip(names, cells[:, 4:].T, strict=True)
+    numbers = NumberTable(table)
+    names = [region.name for region in regions.control]
+    cells = numbers.columns(["treatment", *regions.single, "retained", *map(control_column, names)])
+    width = 1 + len(regions.single)
+    controls = zip(names, cells[:, width + 1 :].T, strict=True)
     run = RunSeries(
         stem=entry["Name"],
         session=entry["Session"],
@@ -361,7 +384,7 @@ def _run(
         overlapping_controls=tuple(notes.get("OverlappingControls", ())),
         own_regions=notes.get("OwnRegions", {}),
         task_fit=_task_fit(notes),
-        parcels=read_parcel_columns(body, notes) if parcels and paths.search else None,
+        parcels=read_parcels(numbers, notes) if parcels and "Parcels" in notes else None,
     )
     return run, notes["Settings"]
 

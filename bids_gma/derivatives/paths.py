@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from bids_gma.kinds import KINDS, PAIR, Kind
+
 
 def run_folder(root: Path, label: str, session: str | None) -> Path:
     """Locate the folder of a run's extractions and series."""
@@ -18,12 +20,12 @@ class AnalysisPaths:
     task: str
     name: str
     variant: str | None = None
-    search: bool = False  # its participants' tables are of other kinds
+    kind: Kind = PAIR
 
     @property
     def entities(self) -> str:
-        """``task-T_desc-NAME``."""
-        return f"task-{self.task}_desc-{self.name}"
+        """``task-T_desc-NAME``. A result that joins several analyses has no task."""
+        return f"task-{self.task}_desc-{self.name}" if self.task else f"desc-{self.name}"
 
     @property
     def group_entities(self) -> str:
@@ -32,12 +34,12 @@ class AnalysisPaths:
 
     def timeseries(self, label: str, session: str | None, stem: str) -> Path:
         """Locate a run's series."""
-        suffix = "parcels" if self.search else "timeseries"
+        suffix = self.kind.series.run_table
         return run_folder(self.root, label, session) / f"{stem}_desc-{self.name}_{suffix}.tsv"
 
     def estimates(self, label: str) -> Path:
         """Locate a participant's estimates."""
-        suffix = "responses" if self.search else "estimates"
+        suffix = self.kind.series.own_table
         return run_folder(self.root, label, None) / f"sub-{label}_{self.entities}_{suffix}.tsv"
 
     def report_links(self, labels: Iterable[str]) -> dict[str, str]:
@@ -53,34 +55,50 @@ class AnalysisPaths:
         """Locate the note that exists while a participant is unfinished, and says why."""
         return self.root / "logs" / self.entities / f"sub-{label}_unfinished.txt"
 
+    @property
+    def group_folder(self) -> Path:
+        """Where the group's tables and maps lie."""
+        return self.root / "group"
+
     def group_table(self, suffix: str) -> Path:
         """Locate one of the group's tables."""
-        return self.root / "group" / f"{self.group_entities}_{suffix}.tsv"
+        return self.group_folder / f"{self.group_entities}_{suffix}.tsv"
 
     @property
     def group_result(self) -> Path:
         """The group's main table."""
-        return self.group_table("search" if self.search else "estimates")
+        return self.group_table(self.kind.tables[0])
 
     @property
     def task_summary(self) -> Path:
         """The table that this analysis shares with the task's other pairs."""
         variant = f"_variant-{self.variant}" if self.variant else ""
-        return self.root / "group" / f"task-{self.task}{variant}_summary.tsv"
+        return self.group_folder / f"task-{self.task}{variant}_summary.tsv"
 
     def group_map(self, stat: str, extension: str) -> Path:
-        """Locate one of a search's maps."""
-        return self.root / "group" / f"{self.group_entities}_stat-{stat}_statmap{extension}"
+        """Locate one of the group's maps."""
+        return self.group_folder / f"{self.group_entities}_stat-{stat}_statmap{extension}"
 
     def group_figure(self, suffix: str) -> Path:
         """Locate one of the group's figures."""
-        return self.root / "group" / "figures" / f"{self.group_entities}_{suffix}.svg"
+        return self.group_folder / "figures" / f"{self.group_entities}_{suffix}.svg"
 
     def group_figures(self) -> list[Path]:
-        """List the group's figures that exist, without those of other variants."""
-        pattern = self.group_figure("*")
-        others = f"{self.group_entities}_variant-"
-        return [x for x in pattern.parent.glob(pattern.name) if not x.name.startswith(others)]
+        """List the figures that exist under this result's name."""
+        return [x for x in self._own_files(self.group_folder / "figures") if x.suffix == ".svg"]
+
+    def group_files(self) -> list[Path]:
+        """List the tables, sidecars and maps that exist under this name, of whatever kind."""
+        endings = ["_statmap.nii.gz", "_statmap.dscalar.nii", "_statmap.json"]
+        for kind in KINDS.values():
+            for suffix in kind.tables:
+                endings += [f"{self.group_entities}_{suffix}{end}" for end in (".tsv", ".json")]
+        return [x for x in self._own_files(self.group_folder) if x.name.endswith(tuple(endings))]
+
+    def _own_files(self, folder: Path) -> list[Path]:
+        of_variants = f"{self.group_entities}_variant-"
+        found = folder.glob(f"{self.group_entities}_*")
+        return [path for path in found if not path.name.startswith(of_variants)]
 
     @property
     def group_report(self) -> Path:

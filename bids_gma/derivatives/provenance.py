@@ -143,8 +143,7 @@ def digest(content: bytes) -> str:
 def _options(analysis: Analysis) -> Iterator[tuple[Option, Any]]:
     for name, section in _SECTIONS.items():
         for option in options_of(section):
-            if option.recorded:
-                yield option, getattr(getattr(analysis, name), option.field)
+            yield option, getattr(getattr(analysis, name), option.field)
 
 
 def _key(option: Option) -> str:

@@ -1,17 +1,11 @@
-"""Write a search's table and maps, and tell whether the ones already there are up to date."""
+"""The files of a search: its table and its maps."""
 
-from dataclasses import replace
 from pathlib import Path
 
-from bids_gma.derivatives.files import remove, remove_partials, write_bytes, write_json
-from bids_gma.derivatives.group import (
-    GroupProvenance,
-    describe,
-    replace_tables,
-    sample_notes,
-    stored_summary,
-)
-from bids_gma.derivatives.maps import EXTENSIONS, AtlasImage
+from bids_gma.derivatives.columns import describe
+from bids_gma.derivatives.files import encoded, json_text
+from bids_gma.derivatives.group import DescribedTable, GroupFiles, cohort_notes
+from bids_gma.derivatives.maps import AtlasImage
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.tables import versions
 from bids_gma.records.search import GroupSearch
@@ -37,13 +31,6 @@ _COLUMNS = describe(("A", "B", "C", "AB", "delta", "explaining_correlation"), ()
 }
 # Each map's stat- entity, and the column that it shows.
 _MAPS = {"effect": "AB", "z": "z"}
-_UNUSED = ("method", "delta", "random_effects", "n_bootstrap", "interval", "delta_grid")
-
-
-def search_provenance(provenance: GroupProvenance) -> GroupProvenance:
-    """Drop the options that only pairs use, so that one command may serve both."""
-    options = {key: value for key, value in provenance.options.items() if key not in _UNUSED}
-    return replace(provenance, options=options)
 
 
 def map_files(paths: AnalysisPaths, atlas: AtlasImage | None) -> list[Path]:
@@ -51,41 +38,28 @@ def map_files(paths: AnalysisPaths, atlas: AtlasImage | None) -> list[Path]:
     return [paths.group_map(stat, atlas.extension) for stat in _MAPS] if atlas else []
 
 
-def stored_search(
-    paths: AnalysisPaths, provenance: GroupProvenance, atlas: AtlasImage | None, *, overwrite: bool
-) -> str | None:
-    """Give the summary of results that are whole and up to date. Refuse to replace other ones."""
-    summary = stored_summary(paths, provenance, overwrite=overwrite, tables=["search"])
-    return summary if all(path.exists() for path in map_files(paths, atlas)) else None
-
-
-def write_search(
-    paths: AnalysisPaths,
-    result: GroupSearch,
-    provenance: GroupProvenance,
-    atlas: AtlasImage | None,
-    summary: str,
-) -> None:
-    """Replace the table, and then the maps. Those that exist are always the table's."""
-    fit, table = result.fit, result.fit.table
+def search_files(paths: AnalysisPaths, result: GroupSearch, atlas: AtlasImage | None) -> GroupFiles:
+    """Describe the table, and paint it on the atlas if there is one."""
+    fit = result.fit
     notes = {
-        **sample_notes(paths, result, provenance),
+        **cohort_notes(result.cohort),
         "PathCorrelation": fit.path_correlation,
         "MedianCorrelation": fit.median,
         "Survivors": result.survivors["region"].tolist(),
         "OverlapOutcome": list(result.overlapping),
         "Commands": result.commands,
     }
-    for stat in _MAPS:
-        for extension in (*EXTENSIONS, ".json"):
-            remove(paths.group_map(stat, extension))
-    replace_tables(paths, {"search": (table, _COLUMNS, notes)}, summary)
-    if atlas is None:
-        return
-    source = f"bids::{paths.group_result.relative_to(paths.root).as_posix()}"
-    for stat, column in _MAPS.items():
-        path, described = (paths.group_map(stat, x) for x in (atlas.extension, ".json"))
-        text = f"{_COLUMNS[column]} Not thresholded; 0 where the table has no value."
-        remove_partials(path.parent, [path, described])
-        write_json(described, {**versions(), "Description": text, "Sources": [source]})
-        write_bytes(path, atlas.map_bytes(atlas.painted(table, column), column))
+    maps = {}
+    if atlas:
+        source = f"bids::{paths.group_result.relative_to(paths.root).as_posix()}"
+        for stat, column in _MAPS.items():
+            sidecar = {
+                **versions(),
+                "Description": f"{_COLUMNS[column]} Not thresholded; 0 where the table has none.",
+                "Space": result.analysis.space,
+                "Sources": [source],
+            }
+            maps[paths.group_map(stat, ".json").name] = encoded(json_text(sidecar))
+            image = atlas.map_bytes(atlas.painted(fit.table, column), column)
+            maps[paths.group_map(stat, atlas.extension).name] = image
+    return GroupFiles({"search": DescribedTable(fit.table, _COLUMNS)}, notes, maps)

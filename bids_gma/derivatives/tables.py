@@ -3,22 +3,20 @@
 import contextlib
 import csv
 import functools
-from collections.abc import Mapping
+import io
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from bids_gma.derivatives.files import write_json, write_text
+from bids_gma.model.algebra import Floats
 from bids_gma.version import __version__
 
-FORMAT_VERSION = 2
-_NAMES = (
-    "method",
-    "parameter",
-    "participant_id",
-    "region",
-    "control",
-)  # which may look like numbers
+FORMAT_VERSION = 3
+# Columns of names, which may look like numbers.
+_NAMES = ("method", "parameter", "participant_id", "region", "control")
 
 
 def versions() -> dict[str, object]:
@@ -65,6 +63,24 @@ def read_table(path: Path) -> pd.DataFrame:
                 table[name] = table[name].astype(kind)
                 break
     return table
+
+
+class NumberTable:
+    """A table of numbers that ``table_text`` made. Only the columns that are asked for are parsed.
+
+    A run's series are read so, in a tenth of the time that ``read_table`` takes.
+    """
+
+    def __init__(self, content: bytes) -> None:
+        first_line, _, body = content.partition(b"\n")
+        self.header = next(csv.reader([first_line.decode()], delimiter="\t"))
+        self._body = body.replace(b"n/a", b"nan")
+
+    def columns(self, names: Sequence[str]) -> Floats:
+        """Read these columns (rows, names)."""
+        places = {name: place for place, name in enumerate(self.header)}
+        wanted = [places[_as_text(name)] for name in names]
+        return np.loadtxt(io.BytesIO(self._body), delimiter="\t", usecols=wanted, ndmin=2)
 
 
 def _as_text(cell: str) -> str:

@@ -40,5 +40,5 @@ class SeriesCode(Code):
     NOT_STATIONARY = Stakes.NUMBERS, "an autoregression that is not stationary"
     INPUTS_UNREADABLE = Stakes.NOTE, "results kept whose inputs cannot be read"
     REPORT_FAILED = Stakes.NOTE, "a report, or a part of it, not written"
-    GROUP_OUTDATED = Stakes.NOTE, "group results older than the participants'"
+    GROUP_OUTDATED = Stakes.CONCLUSION, "a stored group result is out of date"
     UNCODED = Stakes.NUMBERS, "a warning stored without a code"

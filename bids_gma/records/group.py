@@ -1,48 +1,55 @@
-"""Who enters a group analysis, and what it produces."""
+"""Who enters a group analysis, and what every kind of group result has."""
 
 import statistics
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from bids_gma.analysis.tables import GroupTables, Robustness
-from bids_gma.analysis.verdict import Verdict
+from bids_gma.analysis.verdict import Conclusion
 from bids_gma.findings.catalogue import by_cause
 from bids_gma.findings.finding import Finding
 from bids_gma.inputs.bids.study import LeftOut
-from bids_gma.methods import by_rank
 from bids_gma.model.diagnostics.timing import TaskFit
-from bids_gma.model.first_level.gram import Gram, Run
+from bids_gma.model.first_level.gram import Run
 from bids_gma.model.group.covariates import Covariates
-from bids_gma.model.inference.bootstrap import Resampled
-from bids_gma.model.parameters import Effect, Parameter, Term
+from bids_gma.model.parameters import Term
 from bids_gma.records.participant import Analysis, Participant, RunFacts
 from bids_gma.settings.sections import Inference, Model
 
 
 @dataclass(frozen=True)
-class Roster:
-    """What a reader should know about those who enter.
-
-    ``warned`` maps a warning's code to the participants (``sub-01``) whom it concerns, and
-    ``findings`` word those warnings. ``measured`` are the ``MEASURES`` that options named.
-    """
-
-    findings: tuple[Finding, ...] = ()
-    warned: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    excluded_runs: tuple[str, ...] = ()
-    measured: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
 class Cohort:
-    """The participants, with their Gram matrices at the ``model``'s lag order, and the rest."""
+    """Those who enter one analysis at the group level, and how they were chosen.
+
+    Attributes
+    ----------
+    model
+        That of the group's fit, which may differ from the participant level's.
+    findings
+        The warnings about those who enter, and what they bring with them.
+    warned
+        By a warning's code, the participants (``sub-01``) whom it concerns.
+    sessions
+        Those that the group level selected, if it did.
+    measured
+        The ``MEASURES`` that options named.
+    considered
+        By label, the fingerprint of the results of each who was read, whether they entered or not.
+        It is ``None`` for one whom ``participants.tsv`` kept out, whatever their results.
+    traits
+        By label, a fingerprint of what ``participants.tsv`` said of them, if any of it was used.
+    """
 
     participants: tuple[Participant, ...]
     model: Model
-    gram: Gram
     covariates: Covariates
-    left_out: tuple[LeftOut, ...]
-    roster: Roster
+    left_out: tuple[LeftOut, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    warned: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    sessions: tuple[str, ...] = ()
+    measured: tuple[str, ...] = ()
+    considered: Mapping[str, str | None] = field(default_factory=dict)
+    traits: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def analysis(self) -> Analysis:
@@ -50,14 +57,51 @@ class Cohort:
         return self.participants[0].analysis
 
     @property
-    def ids(self) -> tuple[str, ...]:
-        """Each participant's ``sub-`` name."""
-        return tuple(f"sub-{participant.label}" for participant in self.participants)
+    def labels(self) -> list[str]:
+        """Each participant's label, without ``sub-``."""
+        return [participant.label for participant in self.participants]
 
     @property
-    def series(self) -> list[list[Run]]:
-        """Each participant's runs."""
-        return [runs_of(participant) for participant in self.participants]
+    def ids(self) -> tuple[str, ...]:
+        """Each participant's ``sub-`` name."""
+        return tuple(f"sub-{label}" for label in self.labels)
+
+    @property
+    def series(self) -> dict[str, list[Run]]:
+        """Each participant's runs, by their ``sub-`` name."""
+        return {f"sub-{each.label}": runs_of(each) for each in self.participants}
+
+    @property
+    def excluded_runs(self) -> tuple[str, ...]:
+        """The runs that the user left out, at either level."""
+        names: list[str] = []
+        for participant in self.participants:
+            names += [run.name for run in participant.left_out if run.excluded]
+        return tuple(names)
+
+    @property
+    def repetition_times(self) -> list[float]:
+        """Every run's."""
+        times: list[float] = []
+        for participant in self.participants:
+            times += [run.repetition_time for run in participant.runs]
+        return times
+
+    @property
+    def repetition_time(self) -> float:
+        """The median over runs."""
+        return statistics.median_low(self.repetition_times)
+
+    @property
+    def facts(self) -> RunFacts:
+        """What the methods text says of the runs."""
+        return RunFacts.merge(participant.facts for participant in self.participants)
+
+    @property
+    def task_fits(self) -> list[TaskFit]:
+        """The evidence on timing, of each participant who has any."""
+        fits = [participant.task_fit for participant in self.participants]
+        return [fit for fit in fits if fit]
 
 
 def runs_of(participant: Participant) -> list[Run]:
@@ -76,55 +120,34 @@ def runs_of(participant: Participant) -> list[Run]:
 
 
 @dataclass(frozen=True)
-class GroupResult:
-    """One analysis at the group level.
+class GroupResult(ABC):
+    """A result of any kind: who is in it, the options, and all of its warnings."""
 
-    ``analysis`` holds the participant level's settings, and ``model`` those of the group's fit,
-    which may differ. ``omega_caveat`` belongs wherever Ω is shown. ``strata`` names the covariates
-    within whose groups participants were resampled, and ``sessions`` those that the group level
-    selected, if it did. ``parameters`` are the keys of the names in the tables. ``task_fits``
-    holds the evidence on timing of each participant who has any.
-    """
-
-    analysis: Analysis
-    model: Model
+    cohort: Cohort
     inference: Inference
-    participant_ids: tuple[str, ...]
-    repetition_times: tuple[float, ...]
-    tables: GroupTables
-    resampling: Mapping[str, Resampled]
-    robustness: Robustness | None
     findings: tuple[Finding, ...]
-    omega_caveat: str
-    strata: tuple[str, ...]
-    left_out: tuple[LeftOut, ...]
-    sessions: tuple[str, ...]
-    parameters: tuple[Parameter, ...]
-    roster: Roster = field(default_factory=Roster)
-    facts: RunFacts = field(default_factory=RunFacts)
-    task_fits: tuple[TaskFit, ...] = ()
 
     @property
-    def lead_method(self) -> str:
-        """The method that a summary leads with."""
-        return by_rank(self.inference.methods)[0]
+    @abstractmethod
+    def conclusion(self) -> Conclusion:
+        """What may be claimed, in one word."""
 
     @property
-    def repetition_time(self) -> float:
-        """The median over runs."""
-        return statistics.median_low(self.repetition_times)
+    def analysis(self) -> Analysis:
+        """The participant level's settings."""
+        return self.cohort.analysis
 
     @property
-    def terms(self) -> list[Term]:
+    def model(self) -> Model:
+        """The model of the group's fit."""
+        return self.cohort.model
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
         """The covariates' terms."""
-        return [*{key.term: None for key in self.parameters if isinstance(key, Effect)}]
+        return self.cohort.covariates.terms
 
     @property
     def causes(self) -> list[list[Finding]]:
         """The warnings as they are shown: the gravest first, each with its likely symptoms."""
         return by_cause(self.findings)
-
-    @property
-    def verdict(self) -> Verdict:
-        """What may be claimed."""
-        return self.tables.verdict(self.findings, self.inference.delta)

@@ -49,6 +49,11 @@ class Analysis:
     parcellation: str | None = None
     node: str | None = None
 
+    @property
+    def names(self) -> tuple[str, str, str]:
+        """The treatment's, the mediator's and the outcome's."""
+        return self.design.label, self.regions.mediator.name, self.regions.outcome.name
+
 
 @dataclass(frozen=True)
 class RunFacts:
@@ -138,7 +143,10 @@ def parcel_runs(runs: Sequence[RunSeries]) -> tuple[list[str], list[ParcelRun]]:
     A parcel that overlaps the outcome in every run has none.
     """
     found = [(run, run.parcels) for run in runs if run.parcels]
-    names = [*{x.name: None for _, own in found for x in own.parcels if not x.overlaps}]
+    every_name = []
+    for _, own in found:
+        every_name += [parcel.name for parcel in own.parcels if not parcel.overlaps]
+    names = list(dict.fromkeys(every_name))
     pooled = []
     for run, own in found:
         absent = np.full(len(run.values), np.nan)
@@ -155,6 +163,7 @@ class Provenance:
     pass, such as a read error, cost a run: such results are never up to date. ``version`` is
     that of the bids-gma that read them, and ``datasets`` are what the URIs pointed into.
     A search keeps its ``options``, as a command line, for the analysis of each pair that it finds.
+    ``results`` is a fingerprint of the series that were made, once they are stored.
     """
 
     sources: Mapping[str, Mapping[str, str]]
@@ -162,6 +171,7 @@ class Provenance:
     version: str = __version__
     datasets: Mapping[str, Dataset] = field(default_factory=dict)
     options: tuple[str, ...] = ()
+    results: str = ""
 
 
 @dataclass(frozen=True)
@@ -183,10 +193,13 @@ class Participant:
     @property
     def mean_fd(self) -> float | None:
         """The mean framewise displacement over all the runs' volumes, if every run has one."""
-        known = [(x.mean_fd, len(x.retained)) for x in self.runs if x.mean_fd is not None]
-        if len(known) < len(self.runs):
-            return None
-        return sum(mean * n for mean, n in known) / sum(n for _, n in known)
+        total, volumes = 0.0, 0
+        for run in self.runs:
+            if run.mean_fd is None:
+                return None
+            total += run.mean_fd * len(run.retained)
+            volumes += len(run.retained)
+        return total / volumes
 
     @property
     def share_retained(self) -> float:
@@ -204,13 +217,6 @@ class Participant:
     def facts(self) -> RunFacts:
         """What the methods text says of the runs."""
         return RunFacts.merge(run.facts for run in self.runs)
-
-
-# The properties of a participant that --include and --covariates can name, and what they are.
-MEASURES = {
-    "mean_fd": "the mean framewise displacement in mm, before censoring",
-    "share_retained": "the share of volumes that were not censored",
-}
 
 
 @dataclass(frozen=True)

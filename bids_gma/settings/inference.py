@@ -101,7 +101,7 @@ class Inference:
     compare: tuple[Compared, ...] = option(
         (), "in place of each analysis's own results, give the second analysis minus the first, "
         "within participants; each is NAME, or TASK:NAME where names clash", "FIRST SECOND",
-        parse=_compared, takes=Takes.FIXED, recorded=False)
+        parse=_compared, takes=Takes.FIXED)
 
     def check(self) -> None:
         """Refuse options that contradict each other."""

@@ -42,7 +42,6 @@ class Option:
     finish: Callable[[Any], Any] | None = None  # checks or orders the values together
     essence: Callable[[Any], Any] | None = None  # the part of one value that changes the numbers
     sidecar_key: str = ""  # in a participant's Settings, unless it is the field in CamelCase
-    recorded: bool = True  # in the Settings of sidecars
     logged: bool = True  # in the config file that repeats a run
 
     @property
@@ -89,6 +88,14 @@ class Option:
             return self.none
         return value if isinstance(value, int | float) else str(value)
 
+    def restored(self, plain: Any) -> Any:
+        """Invert ``plain``."""
+        if plain is None or self.is_switch:
+            return plain
+        if isinstance(plain, list):
+            return tuple(self.convert(str(item)) for item in plain)
+        return self.convert(str(plain))
+
     def spelled(self, value: Any) -> str:
         """Spell a value so that two that give the same numbers read the same."""
         if self.is_switch:
@@ -121,6 +128,12 @@ def typed(section: type, given: Mapping[str, Any]) -> dict[str, Any]:
     """Give the values of a section's fields that ``given`` sets, by their config keys."""
     found = (each for each in options_of(section) if each.key in given)
     return {each.field: each.value(given[each.key]) for each in found}
+
+
+def restored(section: type[_T], stored: Mapping[str, Any]) -> _T:
+    """Make a section from the options that a sidecar holds by config key, and the defaults."""
+    found = (each for each in options_of(section) if each.key in stored)
+    return section(**{each.field: each.restored(stored[each.key]) for each in found})
 
 
 def words_of(section: Any, *fields: str) -> list[str]:

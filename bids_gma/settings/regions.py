@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bids_gma.errors import UsageError
+from bids_gma.kinds import PAIR, Kind, kind_asked_by
 from bids_gma.settings.option import Takes, option, typed
 from bids_gma.settings.values import MAX_NAME, number, path
 
@@ -134,9 +135,14 @@ class Regions:
         return {"mediator": self.mediator, "outcome": self.outcome, **controls}
 
     @property
+    def kind(self) -> Kind:
+        """The kind of result that is made from these regions."""
+        return kind_asked_by(self) or PAIR
+
+    @property
     def single(self) -> tuple[str, ...]:
         """Those of the pair's two roles that one region holds."""
-        return ("outcome",) if self.search else ("mediator", "outcome")
+        return self.kind.series.roles
 
     def is_own(self, region: Region) -> bool:
         """Tell whether each participant has their own version of a region."""

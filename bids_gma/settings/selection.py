@@ -62,16 +62,20 @@ class Selection:
         takes=Takes.SEVERAL, spellings="--session-label", unset="all", finish=in_order)
     task: str | None = option(
         None, "the task", "TASK", parse=label("task-"), spellings="--task -t --task-id",
-        unset="the only one", recorded=False)
+        unset="the only one")
     name: str | None = option(
         None, "the analysis's desc- entity, in letters and digits, so that analyses can share a "
         "folder; with several pairs it is appended to each pair's name", "NAME",
-        parse=analysis_name, unset="<mediator>To<outcome>; group: every analysis found",
-        recorded=False)
+        parse=analysis_name, unset="<mediator>To<outcome>; group: every analysis found")
     exclude: tuple[Exclusion, ...] = option(
         (), "participants (sub-03), sessions (sub-03_ses-2) or runs (sub-04_run-2) to leave out",
         "ITEM", parse=_exclusion, takes=Takes.SEVERAL,
         finish=lambda items: tuple(sorted(items, key=str)))
+
+    def admits(self, label: str) -> bool:
+        """Tell whether a participant is selected, and not excluded."""
+        selected = not self.participants or label in self.participants
+        return selected and not self.excludes(f"sub-{label}")
 
     def excludes(self, name: str) -> bool:
         """Tell whether ``--exclude`` covers a run, or a whole participant."""

@@ -20,7 +20,7 @@ from bids_gma.model.diagnostics.shifts import EVENT_TIMES, SHIFTS
 from bids_gma.model.diagnostics.timing import TaskFit
 from bids_gma.model.first_level.gram import Run
 from bids_gma.model.parameters import Effect, Term, Variance, omegas
-from bids_gma.records.group import GroupResult
+from bids_gma.records.pair import GroupPair
 from bids_gma.records.participant import Analysis, Participant, ParticipantResult, RunSeries
 from bids_gma.settings.sections import Denoising, Design, Inference, Model, Region, Regions
 from bids_gma.simulation.populations import paper_study
@@ -156,7 +156,7 @@ def group_result(about=None, n=8, lags=2, levels=None, controls=(), **options):
             columns=["control", "n_participants", "explaining_correlation", "used", "reason"],
         ),
     )
-    return GroupResult(
+    return GroupPair(
         about or analysis(),
         model,
         inference,

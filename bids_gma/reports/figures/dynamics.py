@@ -44,7 +44,7 @@ def omega_panels(view: GroupView) -> list[Panel]:
         legend_on_top(axes)
         axes.set(
             title=f"{names[source - 1]} → {names[target - 1]}",
-            xlabel=f"Lag (volumes of {view.result.repetition_time:.4g} s)",
+            xlabel=f"Lag (volumes of {view.result.cohort.repetition_time:.4g} s)",
             ylabel=f"ω{'₁₂'[source - 1]}{'₁₂'[target - 1]} (coefficient)",
             xticks=_ticks(lags.tolist()),
             xlim=(0.5, lags[-1] + 0.5),

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 def group_panels(view: GroupView) -> list[Panel]:
     """Plan everyone's timing together, with the lead method's responses."""
     effects = view.lead["A"].estimate, view.lead["total"].estimate
-    return timing_panels(TaskFit.pooled(view.result.task_fits), view.result.analysis, effects)
+    return timing_panels(
+        TaskFit.pooled(view.result.cohort.task_fits), view.result.analysis, effects
+    )
 
 
 def timing_panels(fit: TaskFit, analysis: Analysis, effects: tuple[float, float]) -> list[Panel]:

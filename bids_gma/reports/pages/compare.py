@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from bids_gma.methods import METHODS
 from bids_gma.model.parameters import InGroup
-from bids_gma.records.comparison import ComparisonResult
+from bids_gma.records.comparison import GroupComparison
 from bids_gma.reports.figures.canvas import GREY, Panel, draw, legend_on_top, zero_line
 from bids_gma.reports.figures.delta import paint_curve
 from bids_gma.reports.pages.group import GroupReport
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def comparison_report(
-    result: ComparisonResult, report_links: Sequence[Mapping[str, str]]
+    result: GroupComparison, report_links: Sequence[Mapping[str, str]]
 ) -> GroupReport:
     """Make the page. For each side, ``report_links`` maps ``sub-01`` to its report's path."""
     first = result.sides[0]
@@ -48,7 +48,7 @@ def comparison_report(
     return GroupReport.of(html, drawings)
 
 
-def _side_panels(result: ComparisonResult) -> list[Panel]:
+def _side_panels(result: GroupComparison) -> list[Panel]:
     """Plan each path on both sides, and its difference, by the methods that decide."""
     columns = [*(GroupView(each).estimates for each in result.sides), words.differences(result)]
     methods = words.deciding(result)
@@ -78,7 +78,7 @@ def _side_panels(result: ComparisonResult) -> list[Panel]:
     ]
 
 
-def _correlation_panels(result: ComparisonResult) -> list[Panel]:
+def _correlation_panels(result: GroupComparison) -> list[Panel]:
     table, analysis = result.tables.correlation, result.sides[0].analysis
 
     def paint(path: str, axes: Axes) -> None:

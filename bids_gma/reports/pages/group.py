@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 from urllib.parse import quote
 
-from bids_gma.records.group import GroupResult
+from bids_gma.records.pair import GroupPair
 from bids_gma.reports.figures import delta, dynamics, spread, timing
 from bids_gma.reports.figures.canvas import Drawing, Panel, draw
 from bids_gma.reports.pages.group_view import GroupView, slider
 from bids_gma.reports.pages.render import render
 from bids_gma.reports.text.answer import plain_answer
-from bids_gma.reports.text.citation import methods_text
+from bids_gma.reports.text.citation import pair_methods
 from bids_gma.reports.text.vocabulary import signal_unit
 
 
@@ -31,7 +31,7 @@ class GroupReport:
         return cls(html, svgs | figures, problems)
 
 
-def group_report(result: GroupResult, report_links: Mapping[str, str]) -> GroupReport:
+def group_report(result: GroupPair, report_links: Mapping[str, str]) -> GroupReport:
     """Make the page. ``report_links`` maps ``sub-01`` to the relative path of its report."""
     view = GroupView(result)
     drawings = _drawings(view)
@@ -52,7 +52,7 @@ def group_report(result: GroupResult, report_links: Mapping[str, str]) -> GroupR
         participants=view.participants.to_dict("records"),
         lag_rows=result.tables.lags.to_dict("records"),
         links={name: quote(path) for name, path in report_links.items()},
-        methods_text=methods_text(result.analysis, result),
+        methods_text=pair_methods(result),
     )
     return GroupReport.of(html, drawings, paths=render("paths.svg", **diagram))
 
@@ -65,7 +65,7 @@ def _drawings(view: GroupView) -> dict[str, Drawing]:
         "profile": (delta.profile_panels, tables.profile),
         "sensitivity": (delta.sensitivity_panels, tables.sensitivity),
         "correlation": (delta.correlation_panels, bounded),
-        "timing": (timing.group_panels, view.result.task_fits),
+        "timing": (timing.group_panels, view.result.cohort.task_fits),
         "bootstrap": (spread.bootstrap_panels, view.resampled),
         "omega": (dynamics.omega_panels, view.omegas),
         "lags": (dynamics.lag_panels, tables.lags),

@@ -13,7 +13,7 @@ from bids_gma.findings.finding import Stakes
 from bids_gma.methods import METHODS, by_rank
 from bids_gma.model.diagnostics.timing import TaskFit
 from bids_gma.model.parameters import InGroup, Omega, Parameter
-from bids_gma.records.group import GroupResult
+from bids_gma.records.pair import GroupPair
 from bids_gma.reports.text.formats import Estimate, by_delta, by_parameter, setting
 
 _FLAGS = {"uncoded": "see their warnings"}  # where a code would tell a reader nothing
@@ -23,7 +23,7 @@ _FLAGS = {"uncoded": "see their warnings"}  # where a code would tell a reader n
 class GroupView:
     """Look-ups in a group's tables."""
 
-    result: GroupResult
+    result: GroupPair
 
     @cached_property
     def methods(self) -> list[str]:
@@ -93,7 +93,9 @@ class GroupView:
     @cached_property
     def task_fit(self) -> TaskFit | None:
         """Everyone's evidence on timing, pooled."""
-        return TaskFit.pooled(self.result.task_fits) if self.result.task_fits else None
+        return (
+            TaskFit.pooled(self.result.cohort.task_fits) if self.result.cohort.task_fits else None
+        )
 
     @property
     def groups(self) -> list[InGroup]:
@@ -103,14 +105,14 @@ class GroupView:
     @cached_property
     def flags(self) -> dict[str, list[str]]:
         """What sets participants apart. A mere note does not, nor a warning that all have."""
-        table, everyone = self.participants, len(self.result.participant_ids)
+        table, everyone = self.participants, len(self.result.cohort.ids)
         marked: dict[str, Iterable[str]] = {
             "outlier": table["participant_id"][table["outlier"] == 1],
             "moves the estimates": table["participant_id"][table["influential"] == 1],
             "not stationary": table["participant_id"][table["stationary"] == 0],
         } | {
             _FLAGS.get(code, code.replace("_", " ")): names
-            for code, names in self.result.roster.warned.items()
+            for code, names in self.result.cohort.warned.items()
             if len(names) < everyone and stakes(code) is not Stakes.NOTE
         }
         flags: dict[str, list[str]] = {}

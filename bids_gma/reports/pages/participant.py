@@ -15,7 +15,7 @@ from bids_gma.records.participant import ParticipantResult, RunSeries
 from bids_gma.reports.figures import delta, series, slices, timing
 from bids_gma.reports.figures.canvas import Panel, draw
 from bids_gma.reports.pages.render import render
-from bids_gma.reports.text.citation import methods_text
+from bids_gma.reports.text.citation import participant_methods
 from bids_gma.reports.text.formats import by_delta, listing
 from bids_gma.reports.text.vocabulary import omega_caveat, signal_unit
 
@@ -67,7 +67,7 @@ def participant_report(result: ParticipantResult) -> str:
         n_deltas=len(deltas),
         omegas=keys,
         omega_caveat=omega_caveat(fitted),
-        methods_text=methods_text(analysis, facts=participant.facts),
+        methods_text=participant_methods(analysis, participant.facts),
     )
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from bids_gma.analysis.verdict import Conclusion, side
 from bids_gma.methods import DECIDERS, METHODS
-from bids_gma.records.group import GroupResult
+from bids_gma.records.pair import GroupPair
 from bids_gma.reports.pages.group_view import GroupView
 from bids_gma.reports.text.claim import pair_claim
 from bids_gma.reports.text.formats import Estimate, listing, number, setting
@@ -21,10 +21,9 @@ class Answer:
     assumptions: str
 
 
-def headline(result: GroupResult) -> str:
+def headline(result: GroupPair) -> str:
     """Give the verdict, in the words that every output uses."""
-    regions, treatment = result.analysis.regions, result.analysis.design.label
-    return pair_claim(result.verdict, treatment, regions.mediator.name, regions.outcome.name)
+    return pair_claim(result.verdict, *result.analysis.names)
 
 
 def plain_answer(view: GroupView) -> Answer:

@@ -3,8 +3,9 @@
 import re
 from dataclasses import dataclass, replace
 
+from bids_gma.kinds import PAIR
 from bids_gma.methods import FIRST_LEVELS, METHODS
-from bids_gma.records.group import GroupResult
+from bids_gma.records.pair import GroupPair
 from bids_gma.records.participant import Analysis, RunFacts
 from bids_gma.references import Bibliography, Reference
 from bids_gma.reports.text.formats import count, setting
@@ -20,25 +21,24 @@ class MethodsText:
     references: tuple[Reference, ...]
 
 
-def methods_text(
-    analysis: Analysis, result: GroupResult | None = None, facts: RunFacts | None = None
-) -> MethodsText:
-    """Describe the participant level or, given a result, both levels.
-
-    ``facts`` are those of the participants' runs, which a result has for itself.
-    """
+def participant_methods(analysis: Analysis, facts: RunFacts) -> MethodsText:
+    """Describe the participant level, given the ``facts`` of the runs."""
     works = Bibliography()
-    series = series_paragraph(analysis, works, result.facts if result else facts or RunFacts())
-    if analysis.regions.search:
-        return MethodsText((series, model_paragraph(analysis.model)), works.references)
-    if result is None:
+    series, model = series_paragraph(analysis, works, facts), model_paragraph(analysis.model)
+    if analysis.regions.kind == PAIR:
         deltas = analysis.model.deltas
-        model = (
-            f"{model_paragraph(analysis.model)} One participant’s series cannot identify δ, so "
-            f"the paths were estimated at each δ from {setting(deltas[0])} to "
-            f"{setting(deltas[-1])} in steps of {setting(analysis.model.delta_grid[2])}."
+        model += (
+            " One participant’s series cannot identify δ, so the paths were estimated at each δ "
+            f"from {setting(deltas[0])} to {setting(deltas[-1])} in steps of "
+            f"{setting(analysis.model.delta_grid[2])}."
         )
-        return MethodsText((series, model), works.references)
+    return MethodsText((series, model), works.references)
+
+
+def pair_methods(result: GroupPair) -> MethodsText:
+    """Describe both levels of a pair."""
+    works = Bibliography()
+    series = series_paragraph(result.analysis, works, result.cohort.facts)
     has_var = any(METHODS[method].has_var for method in result.inference.methods)
     model = model_paragraph(result.model if has_var else replace(result.model, lags=0))
     group = group_paragraph(result, works)
@@ -65,16 +65,9 @@ def model_paragraph(model: Model) -> str:
     )
 
 
-def citation_files(
-    analysis: Analysis, result: GroupResult | None = None, facts: RunFacts | None = None
-) -> dict[str, str]:
-    """Give the text of an analysis's ``CITATION.md`` and ``CITATION.bib``."""
-    text = methods_text(analysis, result, facts)
-    return citation_files_of(f"task-{analysis.task}, desc-{analysis.name}", text)
-
-
-def citation_files_of(title: str, text: MethodsText) -> dict[str, str]:
-    """Give those two files for any methods text."""
+def citation_files(entities: str, text: MethodsText) -> dict[str, str]:
+    """Give the content of ``CITATION.md`` and ``CITATION.bib``, for the result so named."""
+    title = entities.replace("_", ", ")
     blocks = [
         f"# Methods: {_escape(title)}",
         *map(_escape, text.paragraphs),

@@ -9,6 +9,18 @@ from bids_gma.findings.finding import first_few
 from bids_gma.methods import DECIDERS, METHODS
 from bids_gma.reports.text.formats import count, listing, setting
 
+# Each conclusion in a few words, by its name in the sidecars.
+CONCLUSIONS = {
+    Conclusion.SUPPORTED.value: "Supported",
+    Conclusion.CONDITIONAL.value: "Conditional",
+    Conclusion.DISAGREE.value: "Methods disagree",
+    Conclusion.CANNOT_TELL.value: "Cannot tell",
+    Conclusion.UNCONFIRMED.value: "Unconfirmed",
+    Conclusion.NOT_ESTABLISHED.value: "Not established",
+    Conclusion.UNTESTED.value: "Untested",
+    Conclusion.SURVIVORS.value: "Some parcels survive",
+    Conclusion.NO_SURVIVORS.value: "No parcel survives",
+}
 _SIGNS = {1: "a positive", -1: "a negative"}
 _BOTH_FIND = f"{' and '.join(DECIDERS)} both find"
 _MOST_NAMED = 5

@@ -6,13 +6,13 @@ from bids_gma.analysis.verdict import side
 from bids_gma.methods import DECIDERS, METHODS, by_rank
 from bids_gma.model.diagnostics.measures import stretches
 from bids_gma.model.parameters import Parameter
-from bids_gma.records.comparison import ComparisonResult
-from bids_gma.reports.text.citation import MethodsText, methods_text
+from bids_gma.records.comparison import GroupComparison
+from bids_gma.reports.text.citation import MethodsText, pair_methods
 from bids_gma.reports.text.claim import difference_claim
 from bids_gma.reports.text.formats import Estimate, by_parameter, count, listing, number, setting
 
 
-def differences(result: ComparisonResult) -> dict[str, dict[Parameter, Estimate]]:
+def differences(result: GroupComparison) -> dict[str, dict[Parameter, Estimate]]:
     """Index the differences by method, the lead first, and by parameter."""
     table, first = result.tables.comparison, result.sides[0]
     return {
@@ -21,18 +21,18 @@ def differences(result: ComparisonResult) -> dict[str, dict[Parameter, Estimate]
     }
 
 
-def deciding(result: ComparisonResult) -> list[str]:
+def deciding(result: GroupComparison) -> list[str]:
     """Give the methods that the verdict rests on, or else the lead."""
     methods = by_rank(result.sides[0].inference.methods)
     return [method for method in methods if method in DECIDERS] or methods[:1]
 
 
-def headline(result: ComparisonResult) -> str:
+def headline(result: GroupComparison) -> str:
     """Give the verdict on the difference in AB."""
     return difference_claim(result.verdict, [each.verdict for each in result.sides], result.names)
 
 
-def qualifications(result: ComparisonResult) -> list[str]:
+def qualifications(result: GroupComparison) -> list[str]:
     """Say which path differs, and what the difference rests on."""
     found, methods = differences(result), deciding(result)
 
@@ -72,13 +72,13 @@ def qualifications(result: ComparisonResult) -> list[str]:
     return sentences
 
 
-def _seeking(result: ComparisonResult) -> list[str]:
+def _seeking(result: GroupComparison) -> list[str]:
     inference = result.sides[0].inference
     seeking = [method for method in by_rank(inference.methods) if METHODS[method].seeks_delta]
     return seeking if inference.delta is None else []
 
 
-def _by_correlation(result: ComparisonResult) -> list[str]:
+def _by_correlation(result: GroupComparison) -> list[str]:
     rows = result.tables.correlation.query("parameter == 'AB' and ci_upper < inf")
     if rows.empty:
         return []
@@ -99,9 +99,9 @@ def _by_correlation(result: ComparisonResult) -> list[str]:
     ]
 
 
-def comparison_methods(result: ComparisonResult) -> MethodsText:
+def comparison_methods(result: GroupComparison) -> MethodsText:
     """Describe both sides, saying once what they share, and then the comparison."""
-    first, second = (methods_text(each.analysis, each) for each in result.sides)
+    first, second = map(pair_methods, result.sides)
     paragraphs = [f"Two analyses were compared, “{result.names[0]}” and “{result.names[1]}”."]
     for one, other in zip(first.paragraphs, second.paragraphs, strict=True):
         paragraphs += [one] if one == other else _both(one, other)
@@ -118,9 +118,9 @@ def _both(one: str, other: str) -> list[str]:
     return [f"First analysis: {one}", f"The second analysis was the same, but for this. {changed}"]
 
 
-def _comparison_paragraph(result: ComparisonResult) -> str:
+def _comparison_paragraph(result: GroupComparison) -> str:
     first = result.sides[0]
-    inference, people = first.inference, count(len(first.participant_ids), "participant")
+    inference, people = first.inference, count(len(first.cohort.ids), "participant")
     sentences = [
         f"Each estimate of the first analysis was subtracted from the second’s, in the {people} "
         "who had both."

@@ -1,13 +1,14 @@
 """The methods paragraphs of both levels."""
 
 from bids_gma import references
+from bids_gma.design.traits import MEASURES
 from bids_gma.findings.catalogue import CODES
 from bids_gma.findings.cohort import CohortCode
 from bids_gma.findings.fit import FitCode
 from bids_gma.methods import DECIDERS, METHODS
 from bids_gma.records.group import GroupResult
-from bids_gma.records.participant import MEASURES, Analysis, RunFacts
-from bids_gma.records.search import GroupSearch
+from bids_gma.records.pair import GroupPair
+from bids_gma.records.participant import Analysis, RunFacts
 from bids_gma.references import Bibliography
 from bids_gma.reports.pages.group_view import GroupView
 from bids_gma.reports.text.formats import count, listing, number, setting
@@ -156,7 +157,7 @@ def _censoring(analysis: Analysis, works: Bibliography) -> list[str]:
     return [f"Censoring removed {listing(censored)}."] if censored else []
 
 
-def group_paragraph(result: GroupResult, works: Bibliography) -> str:
+def group_paragraph(result: GroupPair, works: Bibliography) -> str:
     """Say who was analysed, with which estimators, and where the intervals come from."""
     sentences = [
         *sample_sentences(result),
@@ -182,15 +183,17 @@ def group_paragraph(result: GroupResult, works: Bibliography) -> str:
     return " ".join(sentences)
 
 
-def sample_sentences(result: GroupResult | GroupSearch) -> list[str]:
+def sample_sentences(result: GroupResult) -> list[str]:
     """Say who was analysed."""
-    times = " to ".join({f"{end(result.repetition_times):.4g}": None for end in (min, max)})
+    times = " to ".join({f"{end(result.cohort.repetition_times):.4g}": None for end in (min, max)})
     sentences = [
-        f"The group analysis included {count(len(result.participant_ids), 'participant')} "
+        f"The group analysis included {count(len(result.cohort.ids), 'participant')} "
         f"(repetition time {times} s)."
     ]
-    if result.sessions:
-        sentences.append(f"It used runs of {listing(f'ses-{s}' for s in result.sessions)} only.")
+    if result.cohort.sessions:
+        sentences.append(
+            f"It used runs of {listing(f'ses-{s}' for s in result.cohort.sessions)} only."
+        )
     values: dict[str, list[str]] = {}
     limits = []
     for column, value, relation in result.inference.include:
@@ -200,14 +203,14 @@ def sample_sentences(result: GroupResult | GroupSearch) -> list[str]:
             values.setdefault(column, []).append(f"“{value}”")
     if rules := [*(f"{name} = {' or '.join(texts)}" for name, texts in values.items()), *limits]:
         sentences.append(f"They were selected by {listing(rules)}.")
-    roster = result.roster
-    sentences += [f"Here {name} is {MEASURES[name]}." for name in roster.measured]
-    excluded = [each.name for each in result.left_out if each.excluded]
-    if names := [*excluded, *roster.excluded_runs]:
+    cohort = result.cohort
+    sentences += [f"Here {name} is {MEASURES[name]}." for name in cohort.measured]
+    excluded = [each.name for each in result.cohort.left_out if each.excluded]
+    if names := [*excluded, *cohort.excluded_runs]:
         sentences.append(f"The analyst excluded {listing(names)}.")
-    if filtered := roster.warned.get(CohortCode.OWN_FILTER.name.lower()):
+    if filtered := cohort.warned.get(CohortCode.OWN_FILTER.name.lower()):
         sentences.append(f"The runs of {listing(filtered)} were chosen by a filter of their own.")
-    if others := len(result.left_out) - len(excluded):
+    if others := len(result.cohort.left_out) - len(excluded):
         sentences.append(
             f"The sample omits {count(others, 'other participant')}, not selected or without "
             "usable data."
@@ -215,7 +218,7 @@ def sample_sentences(result: GroupResult | GroupSearch) -> list[str]:
     return sentences
 
 
-def _estimators(result: GroupResult, works: Bibliography) -> list[str]:
+def _estimators(result: GroupPair, works: Bibliography) -> list[str]:
     def describe(method: str) -> str:
         words, source = METHODS[method].described, METHODS[method].source
         return f"{words} {works.cite(source)}" if source else words
@@ -228,7 +231,7 @@ def _estimators(result: GroupResult, works: Bibliography) -> list[str]:
     return sentences
 
 
-def _delta(result: GroupResult) -> list[str]:
+def _delta(result: GroupPair) -> list[str]:
     inference = result.inference
     sentences = []
     if any(METHODS[method].seeks_delta for method in inference.methods):
@@ -255,7 +258,7 @@ def _delta(result: GroupResult) -> list[str]:
     return sentences
 
 
-def _correlation(result: GroupResult, works: Bibliography) -> list[str]:
+def _correlation(result: GroupPair, works: Bibliography) -> list[str]:
     view = GroupView(result)
     if not view.by_correlation:
         return []
@@ -284,7 +287,7 @@ def _correlation(result: GroupResult, works: Bibliography) -> list[str]:
     return sentences
 
 
-def _covariates(result: GroupResult) -> list[str]:
+def _covariates(result: GroupPair) -> list[str]:
     # From the fit's terms, because an option may name a level as well: diagnosis=CONTROL.
     levels = {term.covariate: term.reference for term in result.terms}
     if not levels:
@@ -299,7 +302,7 @@ def _covariates(result: GroupResult) -> list[str]:
     ]
 
 
-def _bootstrap(result: GroupResult, works: Bibliography) -> list[str]:
+def _bootstrap(result: GroupPair, works: Bibliography) -> list[str]:
     inference, view = result.inference, GroupView(result)
     others = [method for method in view.methods if not METHODS[method].own_intervals]
     which = "other " * (others != view.methods)
@@ -314,7 +317,11 @@ def _bootstrap(result: GroupResult, works: Bibliography) -> list[str]:
         if inference.interval == "bca"
         else "percentile"
     )
-    strata = f" within groups of {listing(result.strata)}" if result.strata else ""
+    strata = (
+        f" within groups of {listing(result.cohort.covariates.stratified)}"
+        if result.cohort.covariates.stratified
+        else ""
+    )
     estimated = inference.delta is None and METHODS[others[0]].has_delta
     sentences = [
         f"{'For the other methods, two' if which else 'Two'}-sided p-values and "

@@ -67,7 +67,7 @@ def search_summary(result: GroupSearch) -> str:
         rows.append([row["region"], *cells])
     lines = [
         f"{analysis.design.label} -> every parcel -> {analysis.regions.outcome.name}: "
-        f"{len(result.participant_ids)} participants, {result.model.lags} lags, "
+        f"{len(result.cohort.ids)} participants, {result.model.lags} lags, "
         f"{result.model.first_level} first level",
         *("", headline(result), "", *aligned(rows), ""),
         " ".join(explanation(result)),
@@ -76,7 +76,7 @@ def search_summary(result: GroupSearch) -> str:
         * bool(result.overlapping),
         *[result.map_note] * bool(result.map_note),
         *map(warning_line, result.causes),
-        *left_out_lines(result.left_out),
+        *left_out_lines(result.cohort.left_out),
     ]
     for name in survivors[:_MOST_PRINTED]:
         lines += ["", f"The full analysis of {name}, which reads no image:", result.commands[name]]
@@ -88,7 +88,7 @@ def search_summary(result: GroupSearch) -> str:
 def search_methods(result: GroupSearch) -> MethodsText:
     """Describe both levels."""
     works = Bibliography()
-    series = series_paragraph(result.analysis, works, result.facts)
+    series = series_paragraph(result.analysis, works, result.cohort.facts)
     group = " ".join([*sample_sentences(result), *_tests(result, works)])
     return MethodsText((series, model_paragraph(result.model), group), works.references)
 

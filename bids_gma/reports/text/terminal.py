@@ -11,8 +11,8 @@ from bids_gma.findings.finding import Finding, first_few
 from bids_gma.inputs.bids.study import LeftOut
 from bids_gma.methods import DECIDERS, METHODS, by_rank
 from bids_gma.model.parameters import Effect, Parameter
-from bids_gma.records.comparison import ComparisonResult
-from bids_gma.records.group import GroupResult
+from bids_gma.records.comparison import GroupComparison
+from bids_gma.records.pair import GroupPair
 from bids_gma.reports.pages.group_view import GroupView
 from bids_gma.reports.text import comparison
 from bids_gma.reports.text.answer import correlation_sentences, headline
@@ -21,12 +21,12 @@ from bids_gma.reports.text.formats import Estimate, p_value
 _ALPHA = 0.05
 
 
-def summary(result: GroupResult) -> str:
+def summary(result: GroupPair) -> str:
     """Give the verdict, the paths by each method, and then whatever qualifies them."""
     analysis, regions = result.analysis, result.analysis.regions
     lines = [
         f"{analysis.design.label} -> {regions.mediator.name} -> {regions.outcome.name}: "
-        f"{len(result.participant_ids)} participants, {result.model.lags} lags, "
+        f"{len(result.cohort.ids)} participants, {result.model.lags} lags, "
         f"{result.model.first_level} first level",
         "",
         f"Verdict: {headline(result)}",
@@ -36,9 +36,9 @@ def summary(result: GroupResult) -> str:
         *_notes(result),
         *map(warning_line, result.causes),
     ]
-    if runs := result.roster.excluded_runs:
+    if runs := result.cohort.excluded_runs:
         lines.append(f"Excluded runs: {first_few(list(runs))}")
-    return "\n".join([*lines, *left_out_lines(result.left_out)])
+    return "\n".join([*lines, *left_out_lines(result.cohort.left_out)])
 
 
 def warning_line(findings: Sequence[Finding]) -> str:
@@ -79,7 +79,7 @@ def pairs_summary(
     )
 
 
-def comparison_summary(result: ComparisonResult) -> str:
+def comparison_summary(result: GroupComparison) -> str:
     """Give the verdict, each side's AB, the differences, and then whatever qualifies them."""
     first, found = result.sides[0], comparison.differences(result)
     own, names = [GroupView(each).estimates for each in result.sides], result.names
@@ -96,7 +96,7 @@ def comparison_summary(result: ComparisonResult) -> str:
         [m, *(estimate_cell(found[m][path]) for path in "ABC")] for m in comparison.deciding(result)
     ]
     lines = [
-        f"{names[1]} minus {names[0]}: {len(first.participant_ids)} participants with both, "
+        f"{names[1]} minus {names[0]}: {len(first.cohort.ids)} participants with both, "
         f"{first.model.lags} lags, {first.model.first_level} first level",
         "",
         f"Verdict: {comparison.headline(result)}",
@@ -109,9 +109,9 @@ def comparison_summary(result: ComparisonResult) -> str:
         *_levels(first),
         *map(warning_line, result.causes),
     ]
-    if runs := dict.fromkeys(run for each in result.sides for run in each.roster.excluded_runs):
+    if runs := dict.fromkeys(run for each in result.sides for run in each.cohort.excluded_runs):
         lines.append(f"Excluded runs: {first_few(list(runs))}")
-    return "\n".join([*lines, *left_out_lines(result.left_out)])
+    return "\n".join([*lines, *left_out_lines(result.cohort.left_out)])
 
 
 def left_out_lines(left_out: Sequence[LeftOut]) -> list[str]:
@@ -122,7 +122,7 @@ def left_out_lines(left_out: Sequence[LeftOut]) -> list[str]:
     return [f"Left out {', '.join(group)}: {reason}" for reason, group in names.items()]
 
 
-def _estimates(result: GroupResult) -> list[str]:
+def _estimates(result: GroupPair) -> list[str]:
     view = GroupView(result)
     rows = [["method", "delta", "direct effect C", "indirect effect AB", "p (AB)"]]
     for method, fit in view.estimates.items():
@@ -143,7 +143,7 @@ def _estimates(result: GroupResult) -> list[str]:
     return lines
 
 
-def _intervals(result: GroupResult) -> Iterator[str]:
+def _intervals(result: GroupPair) -> Iterator[str]:
     inference, view = result.inference, GroupView(result)
     if view.resampled:
         counts = "; ".join(
@@ -163,7 +163,7 @@ def _intervals(result: GroupResult) -> Iterator[str]:
             yield f"{method} has {100 * inference.confidence_level:g}% {kind} intervals."
 
 
-def _notes(result: GroupResult) -> Iterator[str]:
+def _notes(result: GroupPair) -> Iterator[str]:
     inference, view = result.inference, GroupView(result)
     yield from _intervals(result)
     if sentences := correlation_sentences(view):
@@ -178,7 +178,7 @@ def _notes(result: GroupResult) -> Iterator[str]:
         yield result.robustness.sentence
 
 
-def _levels(result: GroupResult) -> Iterator[str]:
+def _levels(result: GroupPair) -> Iterator[str]:
     for name, level in {t.covariate: t.reference for t in result.terms if t.reference}.items():
         yield f"Levels of {name} are compared with {level}."
 

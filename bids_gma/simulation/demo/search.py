@@ -9,6 +9,7 @@ import pandas as pd
 from bids_gma.derivatives.files import write_bytes, write_text
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.tables import table_text
+from bids_gma.kinds import SEARCH
 from bids_gma.model.algebra import Floats, Indices
 from bids_gma.simulation.brains import Brain, brain_noise
 from bids_gma.simulation.demo.images import MEDIATOR, OUTCOME, Phantom, make_phantom, nifti_bytes
@@ -102,7 +103,7 @@ def _draw_atlas(phantom: Phantom) -> _Atlas:
 
 def comparison(out: Path) -> str:
     """Set the search's table in an output folder beside the truth."""
-    path = AnalysisPaths(out, TASK, NAME, search=True).group_result
+    path = AnalysisPaths(out, TASK, NAME, kind=SEARCH).group_result
     table = pd.read_csv(path, sep="\t", index_col="region")
     survivors = table.index[table["p_fwe"] < 0.05].tolist()
     others = [name for name in survivors if name != PLANTED]

@@ -1,6 +1,5 @@
 """Tell whether two analyses can be compared, from how they were made."""
 
-import statistics
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -17,7 +16,6 @@ from bids_gma.records.participant import Analysis
 from bids_gma.settings.option import options_of
 from bids_gma.settings.sections import Model
 
-_PLACING = ("--mediator", "--outcome", "--radius", "--atlas", "--timeseries-dir")
 # What a comparison may be about, and what has a check of its own.
 _MAY_DIFFER = (
     "--session-label", "--bids-filter-file", "--treatment", "--treatment-column", "--condition",
@@ -46,24 +44,30 @@ def refuse_incomparable(first: Cohort, second: Cohort) -> None:
 
 def same_regions(first: Analysis, second: Analysis) -> bool:
     """Tell whether both have one mediator and one outcome, whatever they call them."""
-
-    def placing(analysis: Analysis) -> list[str]:
-        regions = analysis.regions
-        mediator, outcome = (replace(x, name="") for x in (regions.mediator, regions.outcome))
-        plain = replace(regions, mediator=mediator, outcome=outcome, control=())
-        options = effective_options(replace(analysis, regions=plain))
-        by_label = mediator.labels or outcome.labels
-        return [options[flag] for flag in _PLACING[: None if by_label else 3]]
-
     return placing(first) == placing(second)
+
+
+def placing(analysis: Analysis) -> tuple[str, ...]:
+    """Spell where the mediator and the outcome lie, without their names."""
+    regions = analysis.regions
+    mediator, outcome = replace(regions.mediator, name=""), replace(regions.outcome, name="")
+    unnamed = replace(regions, mediator=mediator, outcome=outcome, control=())
+    options = effective_options(replace(analysis, regions=unnamed))
+    flags = ["--mediator", "--outcome", "--radius"]
+    if mediator.labels or outcome.labels:
+        flags += ["--atlas", "--timeseries-dir"]
+    return tuple(options[flag] for flag in flags)
 
 
 def unlike(first: Cohort, second: Cohort) -> Iterator[Finding]:
     """Warn of whatever else differs between the sides, and could pass for the difference."""
     one, other = (effective_options(side.analysis) for side in (first, second))
     placed = () if same_regions(first.analysis, second.analysis) else ("--atlas",)
-    changed = [f"{key} ({one[key]} vs {other[key]})" for key in one if one[key] != other[key]]
-    if changed := [text for text in changed if text.split()[0] not in (*_MAY_DIFFER, *placed)]:
+    changed = []
+    for flag in one:
+        if one[flag] != other[flag] and flag not in (*_MAY_DIFFER, *placed):
+            changed.append(f"{flag} ({one[flag]} vs {other[flag]})")
+    if changed:
         yield ComparisonCode.SIDES_SETTINGS(
             f"The two analyses also differ in {', '.join(changed)}, which can make a difference by "
             "itself. Unless that is the question, run the participant level again alike."
@@ -83,10 +87,7 @@ def unlike(first: Cohort, second: Cohort) -> Iterator[Finding]:
             "percent change here. Unless they were beforehand, a difference in gain passes for one "
             "in A, C and AB."
         )
-    times = [
-        statistics.median_low(run.repetition_time for x in side.participants for run in x.runs)
-        for side in (first, second)
-    ]
+    times = first.repetition_time, second.repetition_time
     if not same_repetition_time(*times):
         yield ComparisonCode.SIDES_TIMING(
             f"The repetition time is {times[0]:g} s on the first side and {times[1]:g} s on the "
@@ -110,5 +111,11 @@ def _total_weight(analysis: Analysis) -> float:
 
 def same_scans(first: Cohort, second: Cohort) -> bool:
     """Tell whether both rest on the same runs."""
-    stems = [[run.stem for x in side.participants for run in x.runs] for side in (first, second)]
-    return stems[0] == stems[1]
+    return _stems(first) == _stems(second)
+
+
+def _stems(cohort: Cohort) -> list[str]:
+    stems = []
+    for participant in cohort.participants:
+        stems += [run.stem for run in participant.runs]
+    return stems

@@ -1,17 +1,19 @@
 """Find the two analyses, and the people who have both."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.errors import DataError, NothingSelectedError, UsageError
 from bids_gma.inputs.bids.study import LeftOut
+from bids_gma.kinds import PAIR
 from bids_gma.records.group import Cohort
 from bids_gma.reports.text.terminal import left_out_lines
 from bids_gma.settings.inference import Compared
 from bids_gma.settings.sections import GroupSettings
 from bids_gma.workflows.compare.checks import refuse_incomparable
-from bids_gma.workflows.group.cohort import gather, select_analyses
+from bids_gma.workflows.group.cohort import NO_RESULTS, gather, select_analyses
 
 
 @dataclass(frozen=True)
@@ -22,44 +24,60 @@ class Side:
     paths: AnalysisPaths
     cohort: Cohort
 
-    @property
-    def labels(self) -> list[str]:
-        """Its participants, without ``sub-``."""
-        return [each.label for each in self.cohort.participants]
 
-    @property
-    def reports(self) -> dict[str, str]:
-        """The file name of each participant's report, where there is one."""
-        return self.paths.report_links(self.labels)
-
-
-def gather_sides(settings: GroupSettings) -> tuple[tuple[Side, Side], tuple[LeftOut, ...]]:
-    """Read both sides for those who enter both, and say why each other person does not."""
+def gather_sides(settings: GroupSettings) -> tuple[Side, Side]:
+    """Find the two analyses of ``--compare`` in the output folder, and read them."""
     everything = replace(settings, names=(), selection=replace(settings.selection, task=None))
-    found, wanted = select_analyses(everything), settings.inference.compare
-    chosen = [_find(each, list(found), settings.selection.task) for each in wanted]
-    if chosen[0] == chosen[1]:
-        raise UsageError(f"--compare names {chosen[0].entities} twice. Give two analyses.")
-    sides = [
-        Side(str(each), paths, gather(paths, found[paths], settings))
-        for each, paths in zip(wanted, chosen, strict=True)
-    ]
-    for side in (each for each in sides if each.cohort.analysis.regions.search):
-        raise UsageError(f"{side.name} is a search, and --compare needs two analyses of one pair.")
-    refuse_incomparable(sides[0].cohort, sides[1].cohort)
-    both, left_out = sorted({*sides[0].labels} & {*sides[1].labels}), _left_out(sides)
+    found = select_analyses(everything)
+    names = [str(each) for each in settings.inference.compare]
+    paths = [_find(x, list(found), settings.selection.task) for x in settings.inference.compare]
+    if paths[0] == paths[1]:
+        raise UsageError(f"--compare names {paths[0].entities} twice. Give two analyses.")
+    gatherers = [partial(gather, own, settings=settings) for own in paths]
+    first, second = shared_cohorts(names, gatherers, [found[own] for own in paths])
+    return Side(names[0], paths[0], first), Side(names[1], paths[1], second)
+
+
+def shared_cohorts(
+    names: Sequence[str],
+    gatherers: Sequence[Callable[[Sequence[str]], Cohort]],
+    labels: Sequence[Sequence[str]],
+) -> tuple[Cohort, Cohort]:
+    """Gather each side from its ``labels``, and keep those who enter both.
+
+    Both cohorts then say who was considered for both, and why each other person is out.
+    """
+    alone = [gatherer(own) for gatherer, own in zip(gatherers, labels, strict=True)]
+    for name, cohort in zip(names, alone, strict=True):
+        kind = cohort.analysis.regions.kind
+        if kind != PAIR:
+            raise UsageError(f"{name} is a {kind.name}, and a comparison needs two pairs.")
+    refuse_incomparable(alone[0], alone[1])
+    both = sorted(set(alone[0].labels) & set(alone[1].labels))
+    left_out = _left_out(names, alone)
     if len(both) < 2:
         heading = (
-            f"{len(both)} participant(s) have both {sides[0].name} and {sides[1].name}. --compare "
-            "is within participants; for groups of different people, use --covariates."
+            f"{len(both)} participant(s) have both {names[0]} and {names[1]}. A comparison is "
+            "within participants; for groups of different people, use --covariates."
         )
         raise DataError("\n".join([heading, *left_out_lines(left_out)]))
-    # Covariates are centred, and warnings counted, over those who enter.
-    first, second = (
-        side if side.labels == both else replace(side, cohort=gather(side.paths, both, settings))
-        for side in sides
-    )
-    return (first, second), left_out
+    considered = _considered_for_both(alone[0], alone[1])
+    traits = {label: own for label, own in alone[0].traits.items() if label in considered}
+    shared = []
+    for gatherer, cohort in zip(gatherers, alone, strict=True):
+        # Covariates are centred, and warnings counted, over those who enter.
+        of_both = cohort if cohort.labels == both else gatherer(both)
+        shared.append(replace(of_both, left_out=left_out, considered=considered, traits=traits))
+    return shared[0], shared[1]
+
+
+def _considered_for_both(first: Cohort, second: Cohort) -> dict[str, str | None]:
+    considered = {}
+    for label, one in first.considered.items():
+        if label in second.considered:
+            other = second.considered[label]
+            considered[label] = one + other if one and other else None
+    return considered
 
 
 def _find(wanted: Compared, found: Sequence[AnalysisPaths], task: str | None) -> AnalysisPaths:
@@ -76,21 +94,22 @@ def _find(wanted: Compared, found: Sequence[AnalysisPaths], task: str | None) ->
     )
 
 
-def _left_out(sides: Sequence[Side]) -> tuple[LeftOut, ...]:
-    reasons = [{each.name: each.reason for each in side.cohort.left_out} for side in sides]
-    entered = [set(side.cohort.ids) for side in sides]
-    absent = "Has no participant-level results for this analysis."
+def _left_out(names: Sequence[str], cohorts: Sequence[Cohort]) -> tuple[LeftOut, ...]:
+    """Say why each person is out of either side."""
+    reasons = [{each.name: each.reason for each in cohort.left_out} for cohort in cohorts]
+    entered = [set(cohort.ids) for cohort in cohorts]
     left_out = []
-    for name in sorted({*reasons[0], *reasons[1]} | entered[0] ^ entered[1]):
-        out = {
-            side.name: why.get(name, absent)
-            for side, why, ids in zip(sides, reasons, entered, strict=True)
-            if name not in ids
-        }
-        reason = " ".join(f"For {side}: {why}" for side, why in out.items())
-        if only := [side.name for side in sides if side.name not in out]:
-            reason = f"Has only {only[0]}. {reason}"
-        elif len(alike := set(out.values())) == 1:
-            reason = alike.pop()
-        left_out.append(LeftOut(name, reason))
+    for person in sorted({*reasons[0], *reasons[1], *(entered[0] ^ entered[1])}):
+        has, lacks = [], {}
+        for name, own_reasons, own_ids in zip(names, reasons, entered, strict=True):
+            if person in own_ids:
+                has.append(name)
+            else:
+                lacks[name] = own_reasons.get(person, NO_RESULTS)
+        reason = " ".join(f"For {name}: {why}" for name, why in lacks.items())
+        if has:
+            reason = f"Has only {has[0]}. {reason}"
+        elif lacks[names[0]] == lacks[names[1]]:
+            reason = lacks[names[0]]
+        left_out.append(LeftOut(person, reason))
     return tuple(left_out)

@@ -42,7 +42,8 @@ class Geometry:
                 note="Parcellated series come with no atlas image, so there are no maps, and "
                 "parcels that touch the outcome are not flagged: check the neighbours yourself."
             )
-        if (copy := atlas_copy(root, analysis)) is None:
+        copy = atlas_copy(root, analysis)
+        if copy is None:
             return cls(note="Each participant has an atlas of their own, so there are no maps.")
         try:
             atlas = AtlasImage(copy, analysis)
@@ -94,8 +95,10 @@ class Geometry:
 def _mesh_folders(cohort: Cohort) -> list[Path]:
     """List the atlas's folder, TemplateFlow's, and fMRIPrep's of the first participant."""
     first = cohort.participants[0]
-    own = [each.root / f"sub-{first.label}" for each in first.provenance.datasets.values()]
-    anatomical = [x for folder in own for x in [folder / "anat", *sorted(folder.glob("*/anat"))]]
+    anatomical = []
+    for dataset in first.provenance.datasets.values():
+        own = dataset.root / f"sub-{first.label}"
+        anatomical += [own / "anat", *sorted(own.glob("*/anat"))]
     return [
         Path(cohort.analysis.regions.atlas or "").parent,
         cache_folder() / "tpl-fsLR",

@@ -1,14 +1,19 @@
-"""Carry the participant level's warnings to the group, counted by code."""
+"""Collect the warnings about a cohort, with the participant level's counted by code."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
+from bids_gma.analysis.timing import group_timing
 from bids_gma.findings.catalogue import CODES
 from bids_gma.findings.cohort import CohortCode
 from bids_gma.findings.finding import Finding, Stakes
 from bids_gma.findings.regions import RegionCode
 from bids_gma.findings.series import SeriesCode
+from bids_gma.inputs.bids.timing import same_repetition_time
 from bids_gma.inputs.suggestions import name_some, without_folders
+from bids_gma.records.group import Cohort
 from bids_gma.records.participant import Participant
 
 _UNCODED = SeriesCode.UNCODED("").code
@@ -22,9 +27,44 @@ _FORMAT_1 = {
 _MOST_UNCODED = 5
 
 
-def warnings_of(participant: Participant) -> list[Finding]:
+def with_warnings(cohort: Cohort, found: Sequence[tuple[Finding, Sequence[str]]]) -> Cohort:
+    """Add ``findings`` and ``warned``. ``found`` are some already, with the labels concerned."""
+    participants, concerning = cohort.participants, list(found)
+    lost = [x.label for x in participants if any(not run.excluded for run in x.left_out)]
+    if lost:
+        text = (
+            f"Some runs of {name_some(lost)} could not be used. Their reports and sidecars say why."
+        )
+        concerning.append((CohortCode.RUNS_LEFT_OUT(text), lost))
+    findings = [*group_timing(cohort.task_fits), *carried(participants)]
+    concerned: dict[str, set[str]] = defaultdict(set)
+    for participant in participants:
+        for warning in _warnings_of(participant):
+            concerned[warning.code].add(participant.label)
+    for finding, labels in concerning:
+        findings.append(finding)
+        concerned[finding.code].update(labels)
+    warned = {}
+    for code in sorted(concerned):
+        names = tuple(f"sub-{label}" for label in cohort.labels if label in concerned[code])
+        if names:
+            warned[code] = names
+    shortest, longest = min(cohort.repetition_times), max(cohort.repetition_times)
+    if not same_repetition_time(shortest, longest):
+        text = (
+            f"Repetition times range from {shortest:g} to {longest:g} s, so a lag means different "
+            "times and Ω mixes them. Analyse each TR separately, with --participant-label or "
+            "--include."
+        )
+        findings.append(CohortCode.REPETITION_TIMES_DIFFER(text))
+    return replace(cohort, findings=tuple(findings), warned=warned)
+
+
+def _warnings_of(participant: Participant) -> list[Finding]:
     """List a participant's warnings, and those of the runs that they bring."""
-    stored = [*participant.warnings, *(x for run in participant.runs for x in run.warnings)]
+    stored = list(participant.warnings)
+    for run in participant.runs:
+        stored += run.warnings
     return [_coded(warning) for warning in stored]
 
 
@@ -33,7 +73,7 @@ def carried(participants: Sequence[Participant]) -> Iterator[Finding]:
     by_code: dict[str, dict[str, str]] = {}
     uncoded: dict[str, dict[str, str]] = {}
     for each in participants:
-        for warning in warnings_of(each):
+        for warning in _warnings_of(each):
             message = without_folders(warning.message)
             if warning.code == _UNCODED:  # alike but for their numbers and file names
                 kind = uncoded.setdefault(re.sub(r"\S*\d\S*", "", message), {})
@@ -50,7 +90,8 @@ def carried(participants: Sequence[Participant]) -> Iterator[Finding]:
     kinds = sorted(uncoded.values(), key=len, reverse=True)
     if kinds:
         texts = [_counted(messages, len(participants)) for messages in kinds[:_MOST_UNCODED]]
-        if more := len(kinds[_MOST_UNCODED:]):
+        more = len(kinds) - _MOST_UNCODED
+        if more > 0:
             texts.append(f"The participants' sidecars hold {more} more kind(s) of warning.")
         yield SeriesCode.UNCODED(" ".join(texts))
     if notes:

@@ -1,32 +1,59 @@
 """The group level of a search: fit everyone's parcels, test them, and say how to go on."""
 
-import shlex
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from bids_gma.analysis.preparation import preparation_findings
 from bids_gma.analysis.search import SearchChoices, first_levels, search_group
-from bids_gma.analysis.timing import group_timing
 from bids_gma.derivatives.participant import read_participant
 from bids_gma.derivatives.paths import AnalysisPaths
-from bids_gma.errors import DataError, UsageError
+from bids_gma.derivatives.search import map_files, search_files
+from bids_gma.errors import DataError
 from bids_gma.extraction.coverage import Parcel
 from bids_gma.findings.finding import Finding, first_few
 from bids_gma.findings.search import SearchCode
 from bids_gma.model.group.activations import Activations
 from bids_gma.records.group import Cohort
-from bids_gma.records.participant import RunFacts, parcel_runs
+from bids_gma.records.participant import Participant, parcel_runs
 from bids_gma.records.search import GroupSearch
-from bids_gma.settings.option import words_of
-from bids_gma.settings.regions import Region, default_name
-from bids_gma.settings.sections import GroupSettings, Model
+from bids_gma.reports.text.search import headline, search_methods, search_summary
+from bids_gma.settings.sections import GroupSettings, Inference, Model
 from bids_gma.workflows.group.atlas import Geometry
-from bids_gma.workflows.group.fit import cohort_findings
+from bids_gma.workflows.group.commands import Commands
+from bids_gma.workflows.group.job import GroupJob, GroupOutput
 from bids_gma.workflows.parallel import run_jobs, with_progress
+
+if TYPE_CHECKING:
+    from bids_gma.reports.pages.group import GroupReport
+
+
+def plan_search(paths: AnalysisPaths, cohort: Cohort, settings: GroupSettings) -> GroupJob:
+    """Say how a search's result is made."""
+    geometry = Geometry.of(paths.root, cohort)
+    maps = map_files(paths, geometry.atlas)
+
+    def make() -> GroupOutput:
+        read = partial(read_participant, paths, parcels=True)
+        result = search(paths, cohort, settings, geometry, read)
+
+        def page() -> "GroupReport":
+            from bids_gma.reports.pages.search import search_report
+
+            return search_report(result, [path.name for path in maps])
+
+        files = search_files(paths, result, geometry.atlas)
+        return GroupOutput(
+            result, files, headline(result), search_summary(result), search_methods(result), page
+        )
+
+    # The commands that the results hold name the two folders.
+    shown = [str(settings.bids_dir), str(paths.root), geometry.note]
+    return GroupJob(paths, {paths: cohort}, settings, make, shown, maps)
 
 
 @dataclass(frozen=True)
@@ -44,10 +71,14 @@ class _Parcels:
     def __init__(self) -> None:
         self.first: dict[str, Parcel] = {}
         self.touching: set[str] = set()
-        # The participants, and the runs of others, that a parcel's row does not rest on.
+        # Whom a parcel's row rests on, and the runs that it does not.
+        self.present: dict[str, set[str]] = defaultdict(set)
         self.lacking: dict[str, list[str]] = defaultdict(list)
 
-    def add(self, fitted: _Fitted) -> None:
+    def add(self, label: str, fitted: _Fitted) -> None:
+        for name, present in zip(fitted.names, fitted.fits.present, strict=True):
+            if present:
+                self.present[name].add(label)
         for stem, parcels in fitted.parcels.items():
             for parcel in parcels:
                 self.first.setdefault(parcel.name, parcel)
@@ -58,67 +89,64 @@ class _Parcels:
 
 
 def search(
-    paths: AnalysisPaths, cohort: Cohort, settings: GroupSettings, geometry: Geometry
+    paths: AnalysisPaths,
+    cohort: Cohort,
+    settings: GroupSettings,
+    geometry: Geometry,
+    read: Callable[[str], Participant],
 ) -> GroupSearch:
-    """Search one analysis. Each participant's series are read, fitted and let go in turn."""
+    """Search one analysis. Each participant's parcels are ``read``, fitted and let go in turn."""
     inference, parcels, people = settings.inference, _Parcels(), []
     jobs = [(each.label, {run.stem for run in each.runs}) for each in cohort.participants]
-    results = run_jobs(partial(_fit, paths, cohort.model), jobs, settings.execution.nprocs)
-    for fitted in with_progress(results, len(jobs), "Participants"):
-        parcels.add(fitted)
+    results = run_jobs(partial(_fit, read, cohort.model), jobs, settings.execution.nprocs)
+    in_turn = with_progress(results, len(jobs), "Participants")
+    for label, fitted in zip(cohort.labels, in_turn, strict=True):
+        parcels.add(label, fitted)
         people.append(([parcels.first[name].name for name in fitted.names], fitted.fits))
-    choices = SearchChoices(
-        inference.path_correlation,
-        inference.n_flips,
-        inference.confidence_level,
-        inference.random_seed,
-    )
-    fit = search_group(people, cohort.covariates, choices)
+    fit = search_group(people, cohort.covariates, search_choices(inference))
     searched = set(fit.table["region"])
     overlapping = {name: x.label for name, x in parcels.first.items() if name not in searched}
     fit = replace(fit, table=_located(fit.table, parcels, geometry.touching(overlapping.values())))
     passing = pd.concat([fit.passing(), fit.passing("p_fdr")])["region"].unique()
-    commands = _Commands(paths, cohort, settings, fit.path_correlation, list(parcels.first))
-    times = [run.repetition_time for each in cohort.participants for run in each.runs]
+    speller = Commands(paths, cohort, settings, fit.path_correlation, list(parcels.first))
+    commands = {}
+    for name in passing:
+        commands[name] = speller.of(
+            parcels.first[name], parcels.present[name], parcels.lacking[name]
+        )
     findings = (
         *fit.findings,
         *_neighbours(fit.table[fit.table["region"].isin(passing)]),
-        *preparation_findings(dict(zip(cohort.ids, cohort.series, strict=True))),
-        *group_timing([each.task_fit for each in cohort.participants if each.task_fit]),
-        *cohort_findings(cohort, times),
+        *preparation_findings(cohort.series),
+        *cohort.findings,
         *geometry.findings,
     )
     return GroupSearch(
-        analysis=cohort.analysis,
-        model=cohort.model,
+        cohort=cohort,
         inference=inference,
-        participant_ids=cohort.ids,
-        repetition_times=tuple(times),
-        sessions=settings.selection.sessions,
-        left_out=cohort.left_out,
-        roster=cohort.roster,
-        facts=RunFacts.merge(each.facts for each in cohort.participants),
-        terms=cohort.covariates.terms,
-        fit=fit,
         findings=findings,
+        fit=fit,
         overlapping=overlapping,
-        commands={
-            name: commands.of(
-                parcels.first[name],
-                [name in names and fits.present[names.index(name)] > 0 for names, fits in people],
-                parcels.lacking[name],
-            )
-            for name in passing
-        },
+        commands=commands,
         anatomy=geometry.anatomy,
         map_note=geometry.note,
     )
 
 
-def _fit(paths: AnalysisPaths, model: Model, job: tuple[str, set[str]]) -> _Fitted:
+def search_choices(inference: Inference) -> SearchChoices:
+    """Give the search its options."""
+    return SearchChoices(
+        inference.path_correlation,
+        inference.n_flips,
+        inference.confidence_level,
+        inference.random_seed,
+    )
+
+
+def _fit(read: Callable[[str], Participant], model: Model, job: tuple[str, set[str]]) -> _Fitted:
     label, stems = job
     try:
-        stored = read_participant(paths, label, parcels=True)
+        stored = read(label)
     except DataError as error:
         raise DataError(
             f"The results of sub-{label} changed while they were read: {error}"
@@ -141,68 +169,10 @@ def _located(table: pd.DataFrame, parcels: _Parcels, on_mesh: set[int] | None) -
 
 
 def _neighbours(passing: pd.DataFrame) -> Iterator[Finding]:
-    if names := passing.loc[passing["touches_outcome"].fillna(0) == 1, "region"].tolist():
+    names = passing.loc[passing["touches_outcome"].fillna(0) == 1, "region"].tolist()
+    if names:
         yield SearchCode.TOUCHES_OUTCOME(
             f"Some of the parcels found touch the outcome: {first_few(names)}. Smoothing and "
             "registration mix neighbours' signals, which looks like mediation. Do not rely on "
             "them unless they hold with unsmoothed data and a gap between the two regions."
         )
-
-
-@dataclass(frozen=True)
-class _Commands:
-    """Spells the two commands that analyse a parcel as a pair, on the data behind its row."""
-
-    paths: AnalysisPaths
-    cohort: Cohort
-    settings: GroupSettings
-    path_correlation: float
-    regions: Sequence[str]
-
-    def of(self, parcel: Parcel, present: Sequence[bool], lacking: Sequence[str]) -> str:
-        """Select the participants in whom it is ``present``, and leave out the ``lacking`` runs."""
-        cohort, settings, analysis = self.cohort, self.settings, self.cohort.analysis
-        people = [each for each, has in zip(cohort.participants, present, strict=True) if has]
-        unused = {*lacking, *cohort.roster.excluded_runs}
-        runs = [x.stem for each in people for x in each.runs if x.stem in unused]
-        runs += [x.name for each in people for x in each.left_out if x.name in unused]
-        labels = [each.label for each in people]
-        everyone = len(people) == len(present) and not cohort.left_out
-        mediator = Region(parcel.name.replace("=", "-"), labels=parcel.spelling)
-        shared = [
-            *("--task", analysis.task, "--name", self._name(parcel)),
-            *(() if everyone else ("--participant-label", *labels)),
-            *(("--exclude", *runs) if runs else ()),
-        ]
-        regions = replace(analysis.regions, mediator=mediator)
-        options = Counter(each.provenance.options for each in people).most_common(1)[0][0]
-        refit = [x for x in ("lags", "first_level") if x in settings.refit]
-        inference = replace(settings.inference, path_correlation=self.path_correlation)
-        levels = {
-            "participant": [*words_of(regions, "mediator", "outcome"), *options],
-            "group": [
-                *words_of(settings.selection, "sessions"),
-                *(f"--{x.replace('_', '-')}={settings.refit[x]}" for x in refit),
-                *words_of(
-                    inference, "covariates", "confidence_level", "variant", "path_correlation"
-                ),
-            ],
-        }
-        start = ["bids-gma", str(settings.bids_dir), str(settings.output_dir)]
-        return " && ".join(shlex.join([*start, k, *own, *shared]) for k, own in levels.items())
-
-    def _name(self, parcel: Parcel) -> str:
-        """Name the pair as usual, apart from other parcels' pairs and other searches'."""
-        regions, search = self.cohort.analysis.regions, self.paths.name
-
-        def usual(name: str) -> str | None:
-            try:
-                start = default_name(regions.mediator, regions.outcome)
-                return default_name(Region(name), regions.outcome, search.removeprefix(start))
-            except UsageError:
-                return None
-
-        name = usual(parcel.name)
-        if name and [str(usual(x)).lower() for x in self.regions].count(name.lower()) == 1:
-            return name
-        return f"parcel{self.regions.index(parcel.name) + 1}Of{search[-80:]}"

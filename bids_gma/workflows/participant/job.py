@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from bids_gma.analysis.participant import sensitivity_table, spectral_radius
 from bids_gma.analysis.timing import participant_timing
 from bids_gma.derivatives.catalogue import mark_finished, mark_unfinished
 from bids_gma.derivatives.extractions import ExtractionStore
@@ -26,9 +25,7 @@ from bids_gma.inputs.bids.timing import same_repetition_time
 from bids_gma.inputs.origin import Origin
 from bids_gma.inputs.regions.prepare import PreparedRegions, RegionFiles
 from bids_gma.inputs.upstream.confounds import mean_displacement
-from bids_gma.model.first_level.gram import Run
 from bids_gma.records.participant import Participant, ParticipantResult, RunFacts, RunSeries
-from bids_gma.workflows.participant.parcels import responses_table
 from bids_gma.workflows.participant.plan import Plan, PlannedAnalysis
 from bids_gma.workflows.participant.reuse import AnalysisInputs
 from bids_gma.workflows.participant.run import ImageRun, TableRun
@@ -229,36 +226,20 @@ class _Job:
 def _pool(
     label: str, planned: PlannedAnalysis, runs: Sequence[RunSeries], left_out: Sequence[LeftOut]
 ) -> ParticipantResult:
-    """Fit a participant's usable runs: a pair over the δ grid, or a search's parcels."""
+    """Fit a participant's usable runs, as their kind of series is fitted."""
     if not all(same_repetition_time(r.repetition_time, runs[0].repetition_time) for r in runs):
         listing = ", ".join(f"{run.stem} has {run.repetition_time:g} s" for run in runs)
         raise DataError(
             f"The runs have different repetition times ({listing}), so a lag would mean different "
             "times. Choose runs of one TR with --session-label or --exclude."
         )
-    analysis, model = planned.analysis, planned.analysis.model
+    analysis = planned.analysis
     fingerprint = settings_fingerprint(analysis)
     fits = {run.stem: run.task_fit for run in runs if run.task_fit}
     warnings = (*planned.warnings, *participant_timing(fits))
     participant = Participant(label, analysis, fingerprint, (*runs,), (*left_out,), warnings)
-    if analysis.regions.search:
-        return ParticipantResult(participant, responses_table(runs, model))
-    pooled = [Run(run.values, run.retained) for run in runs]
-    estimates = sensitivity_table(
-        pooled,
-        lags=model.lags,
-        first_level=model.first_level,
-        deltas=model.deltas,
-        nuisance_rank=sum(run.nuisance_rank for run in runs),
-    )
-    if spectral_radius(pooled, lags=model.lags, first_level=model.first_level) >= 1:
-        text = (
-            "The fitted autoregression is not stationary, so the standard errors do not hold. Look "
-            "for drift or spikes, and check --high-pass and --fd-thresh."
-        )
-        warnings = (*warnings, SeriesCode.NOT_STATIONARY(text))
-        participant = replace(participant, warnings=warnings)
-    return ParticipantResult(participant, estimates)
+    result: ParticipantResult = analysis.regions.kind.series.load_fit()(participant)
+    return result
 
 
 def _reasons(left_out: Sequence[LeftOut]) -> str:

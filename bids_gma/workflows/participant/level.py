@@ -14,7 +14,6 @@ from bids_gma.derivatives.maps import keep_atlas
 from bids_gma.errors import CannotCreateError, DataError, GmaError, ReadWriteError, UsageError
 from bids_gma.findings.cohort import CohortCode
 from bids_gma.findings.finding import Finding
-from bids_gma.findings.series import SeriesCode
 from bids_gma.inputs.bids.study import EXCLUDED, Study
 from bids_gma.inputs.bids.timing import same_repetition_time
 from bids_gma.inputs.images.nifti import single_file
@@ -55,6 +54,10 @@ def run_participant_level(settings: ParticipantSettings) -> None:
             _write_citation(planned, statuses)
         if failures:
             errors.append(_failure(failures, len(statuses), which))
+    if (settings.output_dir / "group").exists():
+        from bids_gma.workflows.overview.refresh import refresh_overview
+
+        refresh_overview(settings.output_dir, settings.bids_dir, reports=settings.execution.reports)
     if errors:
         raise _gravest(errors)("\n".join(map(str, errors)))
 
@@ -115,9 +118,6 @@ def _log_summary(planned: PlannedAnalysis, statuses: Sequence[Status], which: st
         logger.warning("%s", CohortCode.REPETITION_TIMES_DIFFER(text))
     skipped = sum(status.skipped for status in statuses)
     failed = sum(status.error is not None for status in statuses)
-    if skipped < len(statuses) and planned.paths.group_result.exists():
-        text = "The group's results predate these. Run the group level again."
-        logger.warning("%s", SeriesCode.GROUP_OUTDATED(text))
     logger.info(
         "%s%d analysed, %d already up to date, %d failed. Results: %s",
         which,
@@ -130,10 +130,10 @@ def _log_summary(planned: PlannedAnalysis, statuses: Sequence[Status], which: st
 
 def _write_citation(planned: PlannedAnalysis, statuses: Sequence[Status]) -> None:
     """Write the methods text, unless the group level's fuller one is there and still true."""
-    from bids_gma.reports.text.citation import citation_files
+    from bids_gma.reports.text.citation import citation_files, participant_methods
 
     logs, facts = planned.paths.root / "logs", RunFacts.merge(each.facts for each in statuses)
-    files = citation_files(planned.analysis, facts=facts)
+    files = citation_files(planned.paths.entities, participant_methods(planned.analysis, facts))
     if planned.paths.group_result.exists() and all(x.skipped or x.error for x in statuses):
         title = "".join(files["CITATION.md"].partition("\n")[:2])
         with contextlib.suppress(OSError, UnicodeError):

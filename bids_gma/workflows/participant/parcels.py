@@ -1,6 +1,6 @@
 """A search's share of the participant level: clean every parcel, and tabulate their responses."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +13,7 @@ from bids_gma.findings.finding import Finding
 from bids_gma.findings.regions import RegionCode
 from bids_gma.inputs.suggestions import without_folders
 from bids_gma.model.algebra import Floats
-from bids_gma.records.participant import RunParcels, RunSeries, parcel_runs
-from bids_gma.settings.sections import Model
+from bids_gma.records.participant import Participant, ParticipantResult, RunParcels, parcel_runs
 
 # Some of an atlas's parcels nearly always lie at the edge of the brain or of the field of view.
 _USUAL = RegionCode.PARTIAL_COVERAGE.name.lower()
@@ -48,9 +47,10 @@ def clean_parcels(
     return RunParcels(tuple(parcels), series), counted
 
 
-def responses_table(runs: Sequence[RunSeries], model: Model) -> pd.DataFrame:
+def fit_parcels(participant: Participant) -> ParticipantResult:
     """Give each parcel's A, and the outcome's total effect as estimated with it."""
-    names, pooled = parcel_runs(runs)
+    model = participant.analysis.model
+    names, pooled = parcel_runs(participant.runs)
     (own,) = first_levels([pooled], model.lags, model.first_level)
     if not own.present.any():
         raise DataError(
@@ -59,4 +59,6 @@ def responses_table(runs: Sequence[RunSeries], model: Model) -> pd.DataFrame:
         )
     values = {"A": own.a, "se_A": own.v11**0.5, "total": own.total, "se_total": own.v22**0.5}
     table = pd.DataFrame({"region": names, "n_runs": np.sum([run.has for run in pooled], axis=0)})
-    return table.assign(**{k: np.where(own.present, each, np.nan) for k, each in values.items()})
+    for column, each in values.items():
+        table[column] = np.where(own.present, each, np.nan)
+    return ParticipantResult(participant, table)

@@ -131,7 +131,7 @@ def make_plan(settings: ParticipantSettings) -> tuple[Plan, Study]:
             bids_filter=study.bids_filter,
             parcellation=study.parcellation,
         )
-        paths = AnalysisPaths(settings.output_dir, study.task, name, search=regions.search)
+        paths = AnalysisPaths(settings.output_dir, study.task, name, kind=regions.kind)
         notices = (*resolved.warnings, *prepared.warnings)
         analyses.append(PlannedAnalysis(analysis, paths, prepared, notices))
     if not analyses:
@@ -140,7 +140,7 @@ def make_plan(settings: ParticipantSettings) -> tuple[Plan, Study]:
             "identical regions. Choose two different ones."
         )
     check_confounds(study, analyses[0].analysis.denoising)
-    reports = settings.execution.reports and not shared.search  # a participant's is of one pair
+    reports = settings.execution.reports and shared.kind.series.has_report
     return Plan(tuple(analyses), study.links, study.preprocessed, reports, settings.words), study
 
 

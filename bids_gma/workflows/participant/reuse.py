@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bids_gma.derivatives.participant import read_participant
+from bids_gma.kinds import SEARCH
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.sources import Inputs
 from bids_gma.errors import DataError
@@ -58,7 +59,7 @@ class AnalysisInputs:
         """Whether a search of the participant's own atlas stored other names than its table's."""
         atlases = {}
         for stem, regions in self.regions.items():
-            if paths.search and "mediator" in regions.own:
+            if paths.kind == SEARCH and "mediator" in regions.own:
                 atlases[stem] = regions.footprints["mediator"]
         if not atlases:
             return False

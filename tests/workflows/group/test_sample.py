@@ -9,11 +9,11 @@ import pytest
 
 from bids_gma import fit_two_level
 from bids_gma.cli.main import main
+from bids_gma.derivatives.origins import Origins
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.series import SeriesCode
 from bids_gma.inputs.suggestions import without_folders
 from bids_gma.workflows.group.carried import carried
-from bids_gma.workflows.group.origins import Origins
 from tests.workflows.small_study import SmallStudy, write
 
 LABELS = ("01", "02", "03", "04", "05")

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from bids_gma.inputs.bids.filenames import parse, participant_files
 from bids_gma.inputs.fingerprints import UNREADABLE, fingerprint
 from bids_gma.inputs.suggestions import name_some
 from bids_gma.inputs.upstream.confounds import mean_displacement
-from bids_gma.records.participant import Participant, RunSeries
+from bids_gma.records.participant import Participant, Provenance, RunSeries
 
 WITHDRAWN = (
     "Is no longer in the dataset, or came from another. If consent was withdrawn, delete their "
@@ -31,9 +31,9 @@ class Origins:
         self._has = functools.cache(self._has_files)
         self._fingerprint = functools.cache(fingerprint)  # many inherit the same files
 
-    def withdrawn(self, participants: Sequence[Participant], analysed: Sequence[str]) -> set[str]:
-        """Find whom the dataset has lost. One with none of the ``analysed`` is not at hand."""
-        known = {each.label: self._is_present(each) for each in participants}
+    def withdrawn(self, provenances: Mapping[str, Provenance], analysed: Sequence[str]) -> set[str]:
+        """Find whom the dataset has lost, by label. One with none of the ``analysed`` is away."""
+        known = {label: self._is_present(label, own) for label, own in provenances.items()}
         gone = {label for label, present in known.items() if present is False}
         at_hand = any(known.values()) or any(self._has("raw", label) for label in analysed)
         return gone if at_hand else set()
@@ -42,9 +42,11 @@ class Origins:
         """Fill in the displacement that format 1 lacks, from the very confounds that it used."""
 
         def filled(run: RunSeries) -> RunSeries:
-            for _, path, stored in self._sources(participant, [run]):
-                is_confounds = (file := parse(path)) and file.is_confounds
-                if run.mean_fd is None and is_confounds and self._fingerprint(path) == stored:
+            if run.mean_fd is not None:
+                return run
+            for _, path, stored in self._sources(participant.provenance, [run.stem]):
+                file = parse(path)
+                if file and file.is_confounds and self._fingerprint(path) == stored:
                     return replace(run, mean_fd=mean_displacement([path]))
             return run
 
@@ -56,8 +58,8 @@ class Origins:
         Results that do not record their datasets also have the confounds compared, which shows
         those of another fMRIPrep folder.
         """
-        names = []
-        for dataset, path, stored in self._sources(participant, participant.runs):
+        names, stems = [], [run.stem for run in participant.runs]
+        for dataset, path, stored in self._sources(participant.provenance, stems):
             wanted = dataset == "raw" or not participant.provenance.datasets
             if (
                 wanted
@@ -72,7 +74,11 @@ class Origins:
 
     def findings(self, participants: Sequence[Participant]) -> Iterator[tuple[Finding, list[str]]]:
         """Warn of results that are stale or of mixed origin, each with the labels to flag."""
-        changed = {each.label: names for each in participants if (names := self.changed(each))}
+        changed = {}
+        for participant in participants:
+            names = self.changed(participant)
+            if names:
+                changed[participant.label] = names
         if changed:
             text = (
                 f"Input files of {name_some(list(changed))} have changed or gone since they were "
@@ -80,43 +86,47 @@ class Origins:
                 "ones. Run the participant level again."
             )
             yield CohortCode.INPUTS_CHANGED(text), list(changed)
-        if kinds := _kinds(participants, lambda each: each.provenance.version):
+        versions = _disagreement({each.label: each.provenance.version for each in participants})
+        if versions:
             text = (
-                f"Different versions of bids-gma made the participants' results: {_told(kinds)}. "
-                "Run the participant level again, for everyone."
+                "Different versions of bids-gma made the participants' results: "
+                f"{_told(versions)}. Run the participant level again, for everyone."
             )
-            yield CohortCode.MIXED_VERSIONS(text), _minority(kinds)
-        for dataset in sorted({x for each in participants for x in each.provenance.datasets}):
-            if kinds := _datasets(participants, dataset):
+            yield CohortCode.MIXED_VERSIONS(text), _minority(versions)
+        datasets: set[str] = set()
+        for participant in participants:
+            datasets.update(participant.provenance.datasets)
+        for dataset in sorted(datasets):
+            folders = _disagreement(_described_folders(participants, dataset))
+            if folders:
                 text = (
-                    f"The {dataset} data came from different datasets: {_told(kinds)}. Unless one "
-                    "was only moved, run the participant level again on one of them."
+                    f"The {dataset} data came from different datasets: {_told(folders)}. Unless "
+                    "one was only moved, run the participant level again on one of them."
                 )
-                yield CohortCode.MIXED_DATASETS(text), _minority(kinds)
+                yield CohortCode.MIXED_DATASETS(text), _minority(folders)
 
     def _sources(
-        self, participant: Participant, runs: Sequence[RunSeries]
+        self, provenance: Provenance, stems: Iterable[str]
     ) -> Iterator[tuple[str, Path, str]]:
-        """Give the dataset, the present path and the stored fingerprint of each input."""
-        for run in runs:
-            for uri, stored in participant.provenance.sources.get(run.stem, {}).items():
+        """Give the dataset, the present path and the stored fingerprint of these runs' inputs."""
+        for stem in stems:
+            for uri, stored in provenance.sources.get(stem, {}).items():
                 _, dataset, relative = uri.split(":", 2)
                 if dataset in self._roots:
                     yield dataset, self._roots[dataset] / relative, stored
 
-    def _is_present(self, participant: Participant) -> bool | None:
+    def _is_present(self, label: str, provenance: Provenance) -> bool | None:
         """Look in the raw dataset, or if it never had them, in a pipeline's that is at hand."""
-        if self._has("raw", participant.label):
+        if self._has("raw", label):
             return True
-        own = f"sub-{participant.label}_"
-        sources = self._sources(participant, participant.runs)
-        datasets = {dataset for dataset, path, _ in sources if path.name.startswith(own)}
+        datasets = set()
+        for dataset, path, _ in self._sources(provenance, provenance.sources):
+            if path.name.startswith(f"sub-{label}_"):
+                datasets.add(dataset)
         if "raw" in datasets:
             return False
-        found = [
-            self._has(x, participant.label) for x in datasets if os.path.lexists(self._roots[x])
-        ]
-        return any(found) if found else None
+        at_hand = [dataset for dataset in datasets if os.path.lexists(self._roots[dataset])]
+        return any(self._has(dataset, label) for dataset in at_hand) if at_hand else None
 
     def _has_files(self, dataset: str, label: str) -> bool:
         with contextlib.suppress(ReadWriteError):  # a folder that is closed to us is still there
@@ -124,35 +134,41 @@ class Origins:
         return True
 
 
-def _kinds(
-    participants: Sequence[Participant], key: Callable[[Participant], str | None]
-) -> dict[str, list[str]]:
-    """Group the labels by a key, the commonest first. Give nothing if they agree."""
-    kinds: dict[str, list[str]] = {}
-    for each in participants:
-        if kind := key(each):
-            kinds.setdefault(kind, []).append(each.label)
-    return dict(sorted(kinds.items(), key=lambda item: -len(item[1]))) if len(kinds) > 1 else {}
+def _disagreement(values: Mapping[str, str]) -> dict[str, list[str]]:
+    """Group labels by their value, the commonest first. Give nothing if they agree."""
+    groups: dict[str, list[str]] = {}
+    for label, value in values.items():
+        if value:
+            groups.setdefault(value, []).append(label)
+    if len(groups) < 2:
+        return {}
+    return dict(sorted(groups.items(), key=lambda item: -len(item[1])))
 
 
-def _datasets(participants: Sequence[Participant], dataset: str) -> dict[str, list[str]]:
-    found = {x.label: own for x in participants if (own := x.provenance.datasets.get(dataset))}
-    folders = list(dict.fromkeys(each.root for each in found.values()))
+def _described_folders(participants: Sequence[Participant], dataset: str) -> dict[str, str]:
+    """Say, by label, which folder and pipeline stood for a dataset."""
+    found = {}
+    for participant in participants:
+        if dataset in participant.provenance.datasets:
+            found[participant.label] = participant.provenance.datasets[dataset]
+    folders = list(dict.fromkeys(own.root for own in found.values()))
     # Jobs that each work on a scratch copy all have folders of their own.
     copies = len(folders) == len(found) > 2
-
-    def described(participant: Participant) -> str | None:
-        if (own := found.get(participant.label)) is None:
-            return None
+    described = {}
+    for label, own in found.items():
         folder = "" if copies else f"folder {folders.index(own.root) + 1}, “{own.root.name}”"
-        return ", ".join(filter(None, [folder, f"{own.pipeline} {own.version}".strip()]))
-
-    return _kinds(participants, described)
-
-
-def _told(kinds: dict[str, list[str]]) -> str:
-    return "; ".join(f"{kind} ({name_some(labels, 5)})" for kind, labels in [*kinds.items()][:5])
+        pipeline = f"{own.pipeline} {own.version}".strip()
+        described[label] = ", ".join(part for part in (folder, pipeline) if part)
+    return described
 
 
-def _minority(kinds: dict[str, list[str]]) -> list[str]:
-    return [label for labels in list(kinds.values())[1:] for label in labels]
+def _told(groups: Mapping[str, list[str]]) -> str:
+    commonest = list(groups.items())[:5]
+    return "; ".join(f"{value} ({name_some(labels, 5)})" for value, labels in commonest)
+
+
+def _minority(groups: Mapping[str, list[str]]) -> list[str]:
+    labels = []
+    for group in list(groups.values())[1:]:
+        labels += group
+    return labels

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import hashlib
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +17,13 @@ from bids_gma.inputs.bids.participants import Column, ParticipantsTable, as_numb
 from bids_gma.inputs.suggestions import nearest
 from bids_gma.model.algebra import Floats
 from bids_gma.model.group.covariates import Covariates
-from bids_gma.records.participant import MEASURES, Participant
 from bids_gma.settings.inference import COMPARISONS, Inclusion, Inference
+
+# The properties of a participant that --include and --covariates can name, and what they are.
+MEASURES = {
+    "mean_fd": "the mean framewise displacement in mm, before censoring",
+    "share_retained": "the share of volumes that were not censored",
+}
 
 
 class Traits:
@@ -51,19 +58,27 @@ class Traits:
             return "Has no row in participants.tsv."
         return self._reasons.get(label)
 
-    def measure(self, participants: Sequence[Participant]) -> None:
-        """Add the measured columns."""
-        for name in self.measured:
-            values = {each.label: getattr(each, name) for each in participants}
-            if all(value is None for value in values.values()):
-                raise DataError(
-                    f"No participant's results record {name}. It needs framewise_displacement in "
-                    "fMRIPrep's confounds, and results of bids-gma 0.1.0 lack it: run the "
-                    f"participant level again, or add a column {name} to participants.tsv."
-                )
-            cells = {label: "" if x is None else repr(x) for label, x in values.items()}
-            self._columns[name] = Column(name, pd.Series(cells, dtype=object))
-            self._judge(name, self._columns[name])
+    def fingerprints(self, labels: Iterable[str]) -> dict[str, str]:
+        """Digest what the table says of each participant, if any of its columns is used."""
+        columns = [own for name, own in self._columns.items() if name not in self.measured]
+        found = {}
+        if columns:
+            for label in labels:
+                cells = [str(column.cells.get(label)) for column in columns]
+                found[label] = hashlib.sha256(json.dumps(cells).encode()).hexdigest()
+        return found
+
+    def measure(self, name: str, values: Mapping[str, float | None]) -> None:
+        """Add one of the measured columns, from its values by label."""
+        if all(value is None for value in values.values()):
+            raise DataError(
+                f"No participant's results record {name}. It needs framewise_displacement in "
+                "fMRIPrep's confounds, and results of bids-gma 0.1.0 lack it: run the "
+                f"participant level again, or add a column {name} to participants.tsv."
+            )
+        cells = {label: "" if value is None else repr(value) for label, value in values.items()}
+        self._columns[name] = Column(name, pd.Series(cells, dtype=object))
+        self._judge(name, self._columns[name])
 
     def covariates(self, labels: Sequence[str]) -> Covariates:
         """Code the covariates of those who enter. A reference level makes a column categorical."""

@@ -1,0 +1,54 @@
+"""Lay stored series out as data frames, with what the functions need to know in their ``attrs``."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bids_gma.api.series import ID, RUN_COLUMNS, cleaning_attrs, standing_for
+from bids_gma.derivatives.parcels import column_names, parcels_table
+from bids_gma.model.first_level.gram import ParcelRun, Run
+from bids_gma.records.group import runs_of
+from bids_gma.records.participant import Participant, RunSeries
+from bids_gma.settings.regions import Regions, control_column
+from bids_gma.workflows.compare.checks import placing
+from bids_gma.workflows.group.fit import refused_controls
+
+
+def participant_frames(people: Sequence[Participant]) -> dict[str, list[pd.DataFrame]]:
+    """Give each participant's runs, by ``participant_id``."""
+    analysis = people[0].analysis
+    shared = {
+        "outcome": analysis.regions.outcome.name,
+        "names": analysis.names,
+        "placing": placing(analysis),
+        "refused_controls": refused_controls(people),
+    }
+    frames = {}
+    for participant in people:
+        own = []
+        for stored, run in zip(participant.runs, runs_of(participant), strict=True):
+            frame = _frame(stored, run, analysis.regions)
+            frame.attrs.update(shared.items())
+            own.append(frame)
+        frames[f"sub-{participant.label}"] = own
+    return frames
+
+
+def _frame(stored: RunSeries, run: Run, regions: Regions) -> pd.DataFrame:
+    columns = dict(zip(["treatment", *regions.single], run.values.T, strict=True))
+    columns["retained"] = run.retained.astype(int)
+    absent = np.full(len(run.values), np.nan)
+    for region in regions.control:
+        columns[control_column(region.name)] = run.controls.get(region.name, absent)
+    frame = pd.DataFrame(columns)
+    if stored.parcels:
+        names = column_names(stored.parcels, {*columns, ID, *RUN_COLUMNS})
+        parcels = parcels_table(stored.parcels, names, len(frame))
+        frame = pd.concat([frame, parcels], axis=1)
+        frame.attrs["renamed_parcels"] = {x: name for name, x in names.items() if x != name}
+        searched = ParcelRun(run.values, parcels.to_numpy(), run.retained, run.nuisance_rank)
+        run = replace(standing_for(searched), signal_sd=run.signal_sd)
+    frame.attrs.update(cleaning_attrs(run).items())
+    return frame

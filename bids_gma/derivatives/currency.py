@@ -1,0 +1,158 @@
+"""Tell whether a stored group result still holds: whether its command would give it again."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from bids_gma.derivatives.catalogue import find_analyses
+from bids_gma.derivatives.origins import Origins
+from bids_gma.derivatives.participant import Outline, read_outline, read_participant
+from bids_gma.derivatives.paths import AnalysisPaths
+from bids_gma.derivatives.provenance import option_differences
+from bids_gma.derivatives.results import (
+    Source,
+    StoredResult,
+    sources_fingerprint,
+    traits_fingerprint,
+)
+from bids_gma.design.traits import Traits
+from bids_gma.errors import DataError, GmaError
+from bids_gma.inputs.suggestions import name_some
+from bids_gma.settings.option import restored
+from bids_gma.settings.sections import Inference, Selection
+
+_MOST_NAMED = 3
+# Formats 1 and 2 do not say who was considered. These reasons for being left out show it.
+_REASONS_THAT_LAST = ("Not selected by", "Has no value of", "Has no row", "Has no run in")
+_TRAITS_CHANGED = "The values that --covariates or --include use have changed."
+
+
+class Currency:
+    """An output folder and its dataset as they are now. ``bids_dir`` need not be at hand."""
+
+    def __init__(self, root: Path, bids_dir: Path) -> None:
+        self._bids_dir = bids_dir
+        self._origins = Origins(bids_dir, root)
+        self._analyses = find_analyses(root)
+        self._outlines: dict[tuple[AnalysisPaths, str], Outline | None] = {}
+
+    def why_outdated(self, result: StoredResult) -> str | None:
+        """Say in a sentence why a result must not be used, unless it is current."""
+        if result.damage:
+            return result.damage
+        for source in result.sources:
+            lost = self._lost(source)
+            if lost:
+                return lost
+        traits = None
+        if (self._bids_dir / "participants.tsv").exists():
+            try:
+                traits = Traits(self._bids_dir, restored(Inference, result.options))
+            except GmaError:
+                return _TRAITS_CHANGED
+        considered = _considered(result)
+        return (
+            self._changed(result, considered)
+            or self._joined(result, considered, traits)
+            or _described_anew(result, considered, traits)
+        )
+
+    def _lost(self, source: Source) -> str | None:
+        """Look for those who entered, and no longer could."""
+        provenances, gone = {}, []
+        for label in source.labels:
+            outline = self._outline(source.paths, label)
+            if outline is None:
+                gone.append(label)
+            else:
+                provenances[label] = outline.provenance
+        if gone:
+            who = name_some(gone, _MOST_NAMED)
+            return f"It includes {who}, whose results are now excluded, unfinished or gone."
+        withdrawn = sorted(self._origins.withdrawn(provenances, source.labels))
+        if withdrawn:
+            return f"It includes {name_some(withdrawn, _MOST_NAMED)}, whom the dataset has lost."
+        return None
+
+    def _changed(self, result: StoredResult, considered: Mapping[str, str | None]) -> str | None:
+        """Look for those who entered, and have been analysed anew."""
+        changed = []
+        for label in result.sources[0].labels:
+            if considered[label] is None:
+                differs = any(self._has_other_settings(each, label) for each in result.sources)
+            else:
+                differs = considered[label] != self._fingerprint(result.sources, label)
+            if differs:
+                changed.append(label)
+        if changed:
+            return f"The results of {name_some(changed, _MOST_NAMED)} have changed."
+        then = result.notes.get("SourcesFingerprint")  # format 1 has none
+        if then and then != sources_fingerprint(result.paths.root, result.notes["Sources"]):
+            return "Its participants' results have changed."
+        return None
+
+    def _joined(
+        self, result: StoredResult, considered: Mapping[str, str | None], traits: Traits | None
+    ) -> str | None:
+        """Look for anyone else who could enter now."""
+        selection, first = restored(Selection, result.options), result.sources[0]
+        for label in self._analyses.get((first.paths.task, first.paths.name), ()):
+            if label in considered and considered[label] is None:
+                continue
+            if not selection.admits(label) or (traits and traits.reason_to_leave_out(label)):
+                continue
+            now = self._fingerprint(result.sources, label)
+            if now is None or now == considered.get(label):
+                continue
+            if all(self._is_usable(source, label) for source in result.sources):
+                return f"It lacks participants who have been analysed since, such as sub-{label}."
+        return None
+
+    def _is_usable(self, source: Source, label: str) -> bool:
+        try:
+            participant = read_participant(source.paths, label)
+        except DataError:
+            return False
+        return not self._origins.withdrawn({label: participant.provenance}, source.labels)
+
+    def _has_other_settings(self, source: Source, label: str) -> bool:
+        outline = self._outline(source.paths, label)
+        assert outline, "whoever entered and has none is lost"
+        # Pooled participants may have had filter files of their own.
+        now = replace(outline.analysis, bids_filter=source.analysis.bids_filter)
+        return bool(option_differences(now, source.analysis))
+
+    def _fingerprint(self, sources: Sequence[Source], label: str) -> str | None:
+        """Join the fingerprints of a participant's results, if they have them in every source."""
+        parts = []
+        for source in sources:
+            outline = self._outline(source.paths, label)
+            if outline is None:
+                return None
+            parts.append(outline.provenance.results)
+        return "".join(parts)
+
+    def _outline(self, paths: AnalysisPaths, label: str) -> Outline | None:
+        if (paths, label) not in self._outlines:
+            self._outlines[paths, label] = read_outline(paths, label)
+        return self._outlines[paths, label]
+
+
+def _considered(result: StoredResult) -> dict[str, str | None]:
+    """Give what ``Cohort.considered`` was. An older format has no fingerprints."""
+    considered: dict[str, str | None] = dict.fromkeys(result.sources[0].labels)
+    if "Considered" in result.notes:
+        return considered | dict(result.notes["Considered"])
+    for each in result.left_out:
+        if each.reason.startswith(_REASONS_THAT_LAST):
+            considered[each.name.removeprefix("sub-")] = None
+    return considered
+
+
+def _described_anew(
+    result: StoredResult, considered: Mapping[str, str | None], traits: Traits | None
+) -> str | None:
+    then = result.notes.get("TraitsFingerprint")
+    if then and traits and traits_fingerprint(traits.fingerprints(considered)) != then:
+        return _TRAITS_CHANGED
+    return None

@@ -1,0 +1,19 @@
+"""Mark a stored report as out of date, or as current again. Any version may have written it."""
+
+import html
+import re
+
+_BANNER = re.compile(r'<p id="outdated".*?</p>\n')
+_STYLE = "margin: 0; padding: 1em; background: #8a1c1c; color: #fff; text-align: center"
+
+
+def with_banner(page: str, reason: str | None) -> str:
+    """Give the page with a banner that states the ``reason``, or with none."""
+    page = _BANNER.sub("", page)
+    if reason is None:
+        return page
+    banner = (
+        f'<p id="outdated" role="alert" style="{_STYLE}"><strong>This result is out of date.'
+        f"</strong> {html.escape(reason)} Run the group level again before you use it.</p>\n"
+    )
+    return page.replace("<body>\n", f"<body>\n{banner}", 1)

@@ -1,0 +1,78 @@
+"""The page of all a folder's results, with a forest plot.
+
+The plot is drawn in the table's cells by the template. Each interval then stays beside its row's
+text at any width, which an image cannot do, and no command waits for matplotlib to refresh it.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import quote
+
+import pandas as pd
+
+from bids_gma.reports.pages.render import render
+from bids_gma.reports.text.claim import CONCLUSIONS
+from bids_gma.reports.text.formats import Estimate
+
+_MARGIN = 4.0  # of the plot's width, in percent, on either side
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The range of AB that siblings share."""
+
+    low: float
+    high: float
+
+    @classmethod
+    def holding(cls, effects: Sequence[Estimate]) -> "Axis":
+        """Span zero, and every estimate and interval that means something."""
+        values = [0.0]
+        for effect in effects:
+            if not effect.unbounded:
+                values += filter(math.isfinite, (effect.estimate, effect.ci_lower, effect.ci_upper))
+        return cls(min(values), max(values))
+
+    def place(self, value: float) -> str:
+        """Give a value's position across the plot."""
+        share = (value - self.low) / (self.high - self.low) if self.high > self.low else 0.5
+        return f"{_MARGIN + share * (100 - 2 * _MARGIN):.2f}%"
+
+
+def index_report(results: pd.DataFrame) -> str:
+    """Make the page from ``results.tsv``. Siblings share a table and an axis."""
+    families: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for record in results.to_dict("records"):
+        row: dict[str, Any] = {}
+        for column, cell in record.items():
+            row[str(column)] = None if pd.isna(cell) else cell
+        row["effects"] = _effects(row)
+        row["link"] = quote(row["report"] or row["table"])
+        families.setdefault((row["kind"], row["task"]), []).append(row)
+    sections = []
+    for (kind, task), rows in families.items():
+        effects: list[Estimate] = []
+        for row in rows:
+            effects += row["effects"].values()
+        axis = Axis.holding(effects) if effects else None
+        sections.append({"kind": kind, "task": task, "rows": rows, "axis": axis})
+    return render(
+        "index.html",
+        sections=sections,
+        n_results=len(results),
+        n_outdated=int((results["current"] == 0).sum()),
+        conclusions=CONCLUSIONS,
+    )
+
+
+def _effects(row: Mapping[str, Any]) -> dict[str, Estimate]:
+    """Give AB by each method that the row has."""
+    effects = {}
+    for prefix, method in (("", row["method"]), ("slope_", "slope")):
+        if row[f"{prefix}AB"] is not None:
+            cells = [row[f"{prefix}{name}"] for name in ("AB", "ci_lower", "ci_upper")]
+            estimate, lower, upper = [math.nan if cell is None else cell for cell in cells]
+            effects[method] = Estimate(estimate, ci_lower=lower, ci_upper=upper)
+    return effects

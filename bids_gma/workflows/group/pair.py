@@ -1,0 +1,43 @@
+"""The group level of one mediator and one outcome."""
+
+from typing import TYPE_CHECKING
+
+from bids_gma.analysis.fit import fit_group
+from bids_gma.derivatives.pair import pair_files
+from bids_gma.derivatives.paths import AnalysisPaths
+from bids_gma.records.group import Cohort
+from bids_gma.reports.text.answer import headline
+from bids_gma.reports.text.citation import pair_methods
+from bids_gma.reports.text.terminal import summary
+from bids_gma.settings.sections import GroupSettings
+from bids_gma.workflows.group.fit import choices_of, collect, runner, series_of
+from bids_gma.workflows.group.job import GroupJob, GroupOutput
+
+if TYPE_CHECKING:
+    from bids_gma.reports.pages.group import GroupReport
+
+
+def plan_pair(paths: AnalysisPaths, cohort: Cohort, settings: GroupSettings) -> GroupJob:
+    """Say how a pair's result is made."""
+    links = paths.report_links(cohort.labels)
+
+    def make() -> GroupOutput:
+        choices = choices_of(cohort.model, settings.inference)
+        fit = fit_group(series_of(cohort), choices, runner(settings.execution.nprocs))
+        result = collect(cohort, settings.inference, fit)
+
+        def page() -> "GroupReport":
+            from bids_gma.reports.pages.group import group_report
+
+            return group_report(result, links)
+
+        return GroupOutput(
+            result,
+            pair_files(result),
+            headline(result),
+            summary(result),
+            pair_methods(result),
+            page,
+        )
+
+    return GroupJob(paths, {paths: cohort}, settings, make, also_shown=list(links))

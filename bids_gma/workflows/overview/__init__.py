@@ -1,0 +1,1 @@
+"""What is said of all the results in a folder together."""
