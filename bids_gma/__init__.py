@@ -11,8 +11,8 @@ from bids_gma.version import __version__
 
 if TYPE_CHECKING:
     from bids_gma.api.concluded import ComparisonResult, MediationResult
-    from bids_gma.api.mediation import compare, mediate
     from bids_gma.api.functions import bootstrap_two_level, fit_single_level, fit_two_level
+    from bids_gma.api.mediation import compare, mediate
     from bids_gma.api.results import BootstrapResult, SingleLevelResult, TwoLevelResult
     from bids_gma.api.search import SearchResult, search_mediators
     from bids_gma.api.stored import StoredAnalysis, load_analysis
@@ -34,7 +34,14 @@ __all__ = [
     "mediate",
     "search_mediators",
 ]
-_MODULES = ("results", "functions", "concluded", "stored", "search", "mediation")  # the lightest first
+_MODULES = (
+    "results",
+    "functions",
+    "concluded",
+    "stored",
+    "search",
+    "mediation",
+)  # the lightest first
 
 
 def __getattr__(name: str) -> object:

@@ -31,7 +31,9 @@ def as_covariates(given: Any, ids: Sequence[str]) -> Covariates:
     for key, values in given.items():
         name = str(key)
         cells = _matched(name, values, ids)
-        lacking = [who for who, cell in zip(ids, cells, strict=True) if str(cell).strip() in MISSING]
+        lacking = [
+            who for who, cell in zip(ids, cells, strict=True) if str(cell).strip() in MISSING
+        ]
         if lacking:
             raise DataError(
                 f"The covariate {name} has no value for {first_few(lacking, 5)}. Values are "

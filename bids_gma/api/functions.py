@@ -4,7 +4,6 @@ import copy
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,11 @@ from bids_gma.analysis.fit import Choices, GroupFit, GroupSeries, fit_methods
 from bids_gma.analysis.preparation import preparation_findings
 from bids_gma.api.display import FrozenMap
 from bids_gma.api.keywords import as_correlation, as_names, as_paths, as_seed
-from bids_gma.findings.arguments import ArgumentCode
-from bids_gma.findings.catalogue import CODES
 from bids_gma.api.results import BootstrapResult, SingleLevelResult, TwoLevelResult
 from bids_gma.api.series import GivenSeries, as_runs, read_participants
 from bids_gma.errors import UsageError
+from bids_gma.findings.arguments import ArgumentCode
+from bids_gma.findings.catalogue import CODES
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.fit import FitCode
 from bids_gma.methods import (

@@ -13,11 +13,11 @@ from bids_gma.methods import FIRST_LEVELS, INTERVALS, METHODS, check_choice
 from bids_gma.model.inference.bootstrap import Seed
 from bids_gma.model.limits import MAX_LAGS, MAX_RESAMPLES, check_between, check_count
 from bids_gma.model.parameters import PATHS
-from bids_gma.settings.sections import Inference, Model
+from bids_gma.settings.sections import Inference
 
 
 class Default(enum.Enum):
-    """A keyword that was not given: a stored analysis's own value, or else the command's default."""
+    """A keyword that was not given: a stored analysis's own value, or the command's default."""
 
     OWN = enum.auto()
 

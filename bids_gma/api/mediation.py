@@ -1,8 +1,6 @@
 """`mediate` and `compare`: the group level's whole analysis, with its verdict."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from bids_gma.analysis.checks import group_findings
@@ -14,7 +12,7 @@ from bids_gma.analysis.comparison import (
     side_findings,
 )
 from bids_gma.analysis.fit import fit_group
-from bids_gma.analysis.tables import GroupTables, group_tables
+from bids_gma.analysis.tables import group_tables
 from bids_gma.api.concluded import ComparisonResult, MediationResult, concluded
 from bids_gma.api.display import FrozenMap
 from bids_gma.api.functions import announced, is_about_preparation

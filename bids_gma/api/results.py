@@ -19,7 +19,7 @@ from bids_gma.errors import UsageError
 from bids_gma.findings.catalogue import by_stakes
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.series import SeriesCode
-from bids_gma.methods import DECIDERS, METHODS
+from bids_gma.methods import METHODS
 from bids_gma.model.algebra import Floats
 from bids_gma.model.first_level.gram import Run
 from bids_gma.model.inference.intervals import TABLE_COLUMNS

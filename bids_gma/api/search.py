@@ -16,7 +16,17 @@ from bids_gma.api.display import Shown, Summary
 from bids_gma.api.functions import announced, is_about_preparation
 from bids_gma.api.keywords import OWN, Default, model_fields, with_keywords
 from bids_gma.api.loaded import with_table
-from bids_gma.api.series import ID, RUN_COLUMNS, Table, naming, retained_rows, split_participants, split_runs, standing_for, with_cleaning
+from bids_gma.api.series import (
+    ID,
+    RUN_COLUMNS,
+    Table,
+    naming,
+    retained_rows,
+    split_participants,
+    split_runs,
+    standing_for,
+    with_cleaning,
+)
 from bids_gma.api.stored import StoredAnalysis, loaded_from
 from bids_gma.errors import DataError, UsageError
 from bids_gma.findings.finding import Finding, first_few

@@ -271,7 +271,9 @@ def _load(paths: AnalysisPaths, labels: Sequence[str], bids_dir: Path) -> Loaded
         reasons[label] = WITHDRAWN
     if not people:
         first = min(reasons)
-        raise DataError(f"{paths.entities} has no usable participant. sub-{first}: {reasons[first]}")
+        raise DataError(
+            f"{paths.entities} has no usable participant. sub-{first}: {reasons[first]}"
+        )
     kind = next(iter(people.values())).analysis.regions.kind
     return Loaded(replace(paths, kind=kind), bids_dir, people, dict(sorted(reasons.items())))
 
@@ -320,7 +322,9 @@ def _of_sides(
                 f"{result.paths.entities} was made from {source.paths.entities}, whose "
                 "participants' results are gone. Run the participant level again."
             )
-        sides.append(_of_participants(replace(_load(source.paths, labels, bids_dir), result=result)))
+        sides.append(
+            _of_participants(replace(_load(source.paths, labels, bids_dir), result=result))
+        )
     return StoredAnalysis(
         task="",
         name=result.paths.name,
@@ -337,7 +341,9 @@ def _of_sides(
     )
 
 
-def _with_result(study: StoredAnalysis, result: StoredResult, outdated: str | None) -> StoredAnalysis:
+def _with_result(
+    study: StoredAnalysis, result: StoredResult, outdated: str | None
+) -> StoredAnalysis:
     """Add the group's result, unless it cannot be read or is of another kind."""
     findings = list(map(Finding, study.warning_codes, study.warnings))
     if result.damage or result.paths.kind.name != study.kind:

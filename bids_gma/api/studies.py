@@ -171,9 +171,8 @@ def _with_controls(series: GroupSeries, cohort: Cohort, wanted: Sequence[str]) -
     stored = [region.name for region in cohort.analysis.regions.control]
     for name in wanted:
         if name not in stored:
-            raise UsageError(
-                f"{cohort.analysis.name} has no control {name}. It has {first_few(stored) or 'none'}."
-            )
+            has = first_few(stored) or "none"
+            raise UsageError(f"{cohort.analysis.name} has no control {name}. It has {has}.")
     participants = {}
     for participant, runs in series.by_participant.items():
         participants[participant] = [

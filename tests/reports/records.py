@@ -20,8 +20,16 @@ from bids_gma.model.diagnostics.shifts import EVENT_TIMES, SHIFTS
 from bids_gma.model.diagnostics.timing import TaskFit
 from bids_gma.model.first_level.gram import Run
 from bids_gma.model.parameters import Effect, Term, Variance, omegas
+from bids_gma.records.group import Cohort
 from bids_gma.records.pair import GroupPair
-from bids_gma.records.participant import Analysis, Participant, ParticipantResult, RunSeries
+from bids_gma.records.participant import (
+    Analysis,
+    Participant,
+    ParticipantResult,
+    RunFacts,
+    RunSeries,
+)
+from bids_gma.reports.text.citation import citation_files, pair_methods, participant_methods
 from bids_gma.settings.sections import Denoising, Design, Inference, Model, Region, Regions
 from bids_gma.simulation.populations import paper_study
 
@@ -156,23 +164,33 @@ def group_result(about=None, n=8, lags=2, levels=None, controls=(), **options):
             columns=["control", "n_participants", "explaining_correlation", "used", "reason"],
         ),
     )
+    about, people = about or analysis(), []
+    for k, name in enumerate(ids):
+        values, retained = np.zeros((2, 3)), np.ones(2, bool)
+        run = RunSeries(name, None, values, retained, 2.0, 0, (1, 1), task_fit=task_fit(k))
+        people.append(Participant(name.removeprefix("sub-"), about, "x", (run,)))
+    covariates = SimpleNamespace(terms=tuple(terms), stratified=tuple(levels))
+    left_out = (LeftOut("sub-99", "Its age is missing."),)
+    resampled = SimpleNamespace(n_failed=3, n_on_boundary=1)
     return GroupPair(
-        about or analysis(),
-        model,
-        inference,
-        ids,
-        (2.0,),
-        tables,
-        {m: SimpleNamespace(n_failed=3, n_on_boundary=1) for m in methods if inference.n_bootstrap},
-        Robustness((), None, "AB keeps its sign.") if with_delta else None,
-        (Finding("few_resamples", "Recruit more people."),),
-        "Denoising biases Ω.",
-        tuple(levels),
-        (LeftOut("sub-99", "Its age is missing."),),
-        (),
-        (*common, *omegas(lags)),
-        task_fits=tuple(map(task_fit, range(n))),
+        cohort=Cohort(tuple(people), model, covariates, left_out),
+        inference=inference,
+        findings=(Finding("few_resamples", "Recruit more people."),),
+        tables=tables,
+        resampling=dict.fromkeys(methods, resampled) if inference.n_bootstrap else {},
+        robustness=Robustness((), None, "AB keeps its sign.") if with_delta else None,
+        omega_caveat="Denoising biases Ω.",
+        parameters=(*common, *omegas(lags)),
     )
+
+
+def with_cohort(result, **changes):
+    return replace(result, cohort=replace(result.cohort, **changes))
+
+
+def citation(about, result=None):
+    text = pair_methods(result) if result else participant_methods(about, RunFacts())
+    return citation_files("task-stop_desc-aToB", text)
 
 
 def with_estimate(result, method, parameter, estimate, lower, upper):

@@ -4,10 +4,9 @@ from pathlib import Path
 import pytest
 
 from bids_gma.methods import METHODS
-from bids_gma.reports.text.citation import citation_files
 from bids_gma.settings.inference import Inclusion
 from bids_gma.settings.sections import Denoising, Design, Model, Region, Regions
-from tests.reports.records import analysis, group_result
+from tests.reports.records import analysis, citation, group_result
 
 FULL = analysis(
     regions=Regions(
@@ -26,7 +25,7 @@ FULL = analysis(
 
 def text(about=None, **options):
     result = group_result(about, **options) if options else None
-    return citation_files(about or analysis(), result)["CITATION.md"]
+    return citation(about or analysis(), result)["CITATION.md"]
 
 
 @pytest.mark.parametrize(
@@ -90,7 +89,7 @@ def test_delta_is_said_to_be_resampled_only_when_it_was():
 
 @pytest.mark.parametrize("result", [None, group_result(FULL, methods=(*METHODS,), interval="bca")])
 def test_the_references_are_those_cited(result):
-    files = citation_files(FULL, result)
+    files = citation(FULL, result)
     body, listed = files["CITATION.md"].split("## References")
     cited = re.findall(r"\(([A-Z]\w+)[^()]*, (\d{4})\)", body)
     keys = re.findall(r"@article\{(\w+),", files["CITATION.bib"])

@@ -10,7 +10,7 @@ from bids_gma.methods import METHODS
 from bids_gma.reports.pages.group import group_report
 from bids_gma.reports.pages.participant import participant_report
 from tests.reports import frame
-from tests.reports.records import group_result, participant_result, region_image
+from tests.reports.records import group_result, participant_result, region_image, with_cohort
 
 GROUP, PERSON = "task-stop_desc-aToB_report.html", "sub-01_task-stop_desc-aToB_report.html"
 LONG = "a_column_with_a_very_long_name_that_has_no_spaces_in_it_at_all"
@@ -22,7 +22,7 @@ def folder(tmp_path_factory):
     left_out = (LeftOut("sub-09", f"/home/me/My Study/{LONG}_events.tsv has no onset."),)
     result = group_result(methods=(*METHODS,), covariates=("age", LONG))
     findings = (Finding("outliers", "Look at sub-01, sub-010 and sub-02."),)
-    result = replace(result, findings=findings, left_out=left_out)
+    result = with_cohort(replace(result, findings=findings), left_out=left_out)
     (folder / GROUP).write_text(group_report(result, {"sub-01": PERSON}).html, encoding="utf-8")
     person = participant_result(n_runs=2, image=region_image(), left_out=left_out)
     (folder / PERSON).write_text(participant_report(person), encoding="utf-8")

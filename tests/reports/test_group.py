@@ -8,7 +8,7 @@ from bids_gma.methods import METHODS
 from bids_gma.reports.figures import dynamics
 from bids_gma.reports.pages.group import group_report
 from tests.reports import checks
-from tests.reports.records import group_result, with_estimate
+from tests.reports.records import group_result, with_cohort, with_estimate
 
 EVERY = {
     "paths",
@@ -98,7 +98,7 @@ def test_a_thousand_participants_fit_in_five_megabytes():
     result = group_result(n=1000, n_bootstrap=1000)
     people = result.tables.participants.assign(outlier=np.ones(3000, int))
     result = replace(result, tables=replace(result.tables, participants=people))
-    links = {name: f"{name}_report.html" for name in result.participant_ids[1:]}
+    links = {name: f"{name}_report.html" for name in result.cohort.ids[1:]}
     html = group_report(result, links).html
     assert len(html.encode()) < 5_000_000
     assert 'href="sub-1000_report.html"' in html
@@ -134,6 +134,10 @@ def test_the_slider_marks_where_the_conclusion_changes(show):
 
 
 def test_results_without_the_evidence_on_timing_say_so():
-    report = group_report(replace(group_result(methods=("kkb",)), task_fits=()), {})
+    result = group_result(methods=("kkb",))
+    untimed = [
+        replace(x, runs=(replace(x.runs[0], task_fit=None),)) for x in result.cohort.participants
+    ]
+    report = group_report(with_cohort(result, participants=untimed), {})
     assert "timing" not in report.figures
     assert "timing was not checked in 8 participants" in report.html

@@ -65,9 +65,9 @@ def test_another_machine_setup_gives_the_same_bytes_in_silence(tmp_path):
     (tmp_path / "matplotlibrc").write_text("text.usetex: True\nfont.size: 30\naxes.grid: True\n")
     script = """
 import hashlib, sys
-from bids_gma.reports.text.citation import citation_files
+from tests.reports.records import citation
 from tests.reports.records import analysis, participant_result, region_image
-citation_files(analysis())
+citation(analysis())
 assert "matplotlib" not in sys.modules
 from bids_gma.reports.pages.participant import participant_report
 html = participant_report(participant_result(image=region_image()))

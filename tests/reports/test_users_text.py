@@ -9,9 +9,15 @@ from bids_gma.findings.finding import Finding
 from bids_gma.inputs.bids.study import LeftOut
 from bids_gma.reports.pages.group import group_report
 from bids_gma.reports.pages.participant import participant_report
-from bids_gma.reports.text.citation import citation_files
 from tests.reports import checks
-from tests.reports.records import analysis, group_result, participant_result, region_image
+from tests.reports.records import (
+    analysis,
+    citation,
+    group_result,
+    participant_result,
+    region_image,
+    with_cohort,
+)
 
 SCRIPT = '</script><b x="'
 ABOUT = analysis(treatment=SCRIPT, mediator=r"$\x$ & 脳", outcome="<b>_\x01$x$")
@@ -23,7 +29,7 @@ def group():
     result = group_result(
         ABOUT, methods=("bcd",), covariates=("=a:b[c]", SCRIPT), levels={SCRIPT: ("$y$", "<b>]")}
     )
-    result = replace(result, findings=(Finding("x", SCRIPT),), left_out=LEFT_OUT)
+    result = with_cohort(replace(result, findings=(Finding("x", SCRIPT),)), left_out=LEFT_OUT)
     return result, group_report(result, {})
 
 
@@ -63,7 +69,7 @@ def test_in_the_saved_figures(group):
 
 
 def test_in_markdown():
-    markdown = citation_files(ABOUT)["CITATION.md"]
+    markdown = citation(ABOUT)["CITATION.md"]
     assert r"\</script\>\<b" in markdown
     assert r"\$\\x\$" in markdown
     assert "trial_type" in markdown

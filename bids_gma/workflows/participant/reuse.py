@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bids_gma.derivatives.participant import read_participant
-from bids_gma.kinds import SEARCH
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.sources import Inputs
 from bids_gma.errors import DataError
@@ -14,6 +13,7 @@ from bids_gma.inputs.fingerprints import UNREADABLE
 from bids_gma.inputs.origin import Origin
 from bids_gma.inputs.regions.labels import parcel_names
 from bids_gma.inputs.regions.prepare import PreparedRegions
+from bids_gma.kinds import SEARCH
 from bids_gma.records.participant import Provenance
 
 
