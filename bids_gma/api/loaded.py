@@ -43,7 +43,7 @@ class Loaded:
 
     def settings(self, keywords: Mapping[str, Any]) -> GroupSettings:
         """Give the options of the stored result, or the defaults, under the caller's keywords."""
-        stored = self.result.options if self.result else {}
+        stored = self.result.options_today if self.result else {}
         inference = restored(Inference, stored)
         covariates = keywords["covariates"]
         if covariates is not OWN:

@@ -86,14 +86,19 @@ class StoredResult:
         """Tell whether its maps and other sidecars, too, are as they were written."""
         return not self.damage and _are_unchanged(self.paths.group_folder, self.notes["Files"])
 
+    @property
+    def options_today(self) -> dict[str, Any]:
+        """The options that its command would stand for now. Lists of methods have grown."""
+        options = dict(self.options)
+        if "method" in options and self.notes["FormatVersion"] == 1:
+            methods = tuple(options["method"])
+            options["method"] = list(_METHODS_SINCE_FORMAT_1.get(methods, methods))
+        return options
+
     def other_options(self, now: Mapping[str, Any]) -> dict[str, Any]:
         """Give the stored value of each option that the user has since changed."""
-        changed = {key: value for key, value in self.options.items() if value != now[key]}
-        if "method" in changed and self.notes["FormatVersion"] == 1:
-            grown = _METHODS_SINCE_FORMAT_1.get(tuple(changed["method"]))
-            if grown == tuple(now["method"]):  # the list has grown by itself
-                del changed["method"]
-        return changed
+        today = self.options_today
+        return {key: own for key, own in self.options.items() if now[key] not in (own, today[key])}
 
 
 def find_results(root: Path) -> list[StoredResult]:

@@ -88,7 +88,7 @@ def test_too_few_participants_or_candidates_are_said_with_what_to_do():
     with pytest.warns(UserWarning, match="Too few candidates for a median.*path correlation"):
         found = search_mediators(study)
     assert found.path_correlation == 0
-    assert "20 participants are too few" in found.warnings[0]
+    assert "small_search" in found.warning_codes
     with pytest.raises(DataError, match=r"Too few participants.*Add participants"):
         search_mediators(STUDY[:4])
 

@@ -51,7 +51,8 @@ def test_series_that_were_z_scored_after_loading_are_noticed(study):
     assert "standardised_series" not in fit_two_level(people, method="kkb").warning_codes
     for run in (run for runs in people.values() for run in runs):
         run[["mediator", "outcome"]] /= run[["mediator", "outcome"]].std()
-    assert "standardised_series" in fit_two_level(people, method="kkb").warning_codes
+    with pytest.warns(UserWarning, match="standardised"):
+        assert "standardised_series" in fit_two_level(people, method="kkb").warning_codes
 
 
 def test_format_1_opens_whole():
@@ -101,7 +102,7 @@ def test_the_unfinished_and_the_damaged_are_named(study):
 def test_group_tables_that_are_old_or_damaged_are_not_passed_off(study):
     assert study.run("--method", "kkb") == 0
     study.store("02", SERIES[:1])
-    with pytest.warns(UserWarning, match="have changed since"):
+    with pytest.warns(UserWarning, match="out of date.*sub-02"):
         assert load_analysis(study.out).tables
     study.paths.group_table("lags").write_text("")
     with pytest.warns(UserWarning, match="damaged"):
@@ -114,7 +115,7 @@ def test_the_examples_run_on_the_demo(demo_folder, tmp_path, monkeypatch):
     pyplot.switch_backend("agg")
     text = load_analysis.__doc__.replace("# doctest: +SKIP", "")
     example = doctest.DocTestParser().get_doctest(text, {}, "load_analysis", None, 0)
-    assert doctest.DocTestRunner().run(example) == (0, 6)
+    assert doctest.DocTestRunner().run(example) == (0, 3)
     manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     exec("\n".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), {})
     assert len(pyplot.get_fignums()) == 2
@@ -130,5 +131,8 @@ def test_someone_who_left_the_dataset_is_not_loaded(demo_folder, tmp_path):
     description = tmp_path / "out" / "dataset_description.json"
     moved = description.read_text().replace(demo_folder.as_uri(), tmp_path.as_uri())
     description.write_text(moved)
-    with pytest.warns(UserWarning, match=f"{first}: Is no longer in the dataset"):
-        assert list(load_analysis(tmp_path / "out").participants) == others
+    with pytest.warns(UserWarning, match=first):
+        stored = load_analysis(tmp_path / "out")
+    assert list(stored.participants) == others
+    assert "no longer in the dataset" in stored.left_out[first]
+    assert stored.current is False

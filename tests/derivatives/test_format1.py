@@ -30,7 +30,7 @@ def group(study, bids_dir):
 
 def test_the_group_level_gives_the_same_tables_with_no_dataset(study, tmp_path):
     (tmp_path / "empty").mkdir()
-    assert group(study, tmp_path / "empty")["FormatVersion"] == 2
+    assert group(study, tmp_path / "empty")["FormatVersion"] == 3
     assert snapshot(study.out) == snapshot(WRITTEN)
     for path in (WRITTEN / "group").glob("*.tsv"):
         old, new = (pd.read_table(folder / "group" / path.name) for folder in (WRITTEN, study.out))

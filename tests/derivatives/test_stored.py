@@ -123,8 +123,8 @@ def test_everything_comes_back_exactly(paths):
         ("*estimates.json", '"Lags": 2', '"Lags": 1', "estimates.json was changed"),
         ("*estimates.json", '"Runs"', '"Rums"', "estimates.json was changed"),
         ("*estimates.json", "{", "", "estimates.json was changed"),
-        ("*estimates.json", '"FormatVersion": 2', '"FormatVersion": 3', "Upgrade bids-gma"),
-        ("*timeseries.json", '"FormatVersion": 2', '"FormatVersion": 3', "Upgrade bids-gma"),
+        ("*estimates.json", '"FormatVersion": 3', '"FormatVersion": 4', "Upgrade bids-gma"),
+        ("*timeseries.json", '"FormatVersion": 3', '"FormatVersion": 4', "Upgrade bids-gma"),
     ],
 )
 def test_altered_files_are_refused(paths, pattern, old, new, phrase):

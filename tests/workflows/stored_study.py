@@ -60,4 +60,6 @@ class StoredStudy:
         return json.loads(self.paths.group_table("estimates").with_suffix(".json").read_text())
 
     def files(self):
-        return {path.name: path.read_bytes() for path in (self.out / "group").iterdir()}
+        """The results' own files, without the table of all results."""
+        own = [path for path in (self.out / "group").iterdir() if path.stem != "results"]
+        return {path.name: path.read_bytes() for path in own}

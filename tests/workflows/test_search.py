@@ -170,7 +170,7 @@ def test_a_survivor_beside_the_outcome_is_flagged(study):
     table, notes = results(study, "next")
     assert notes["Survivors"] == table.index.tolist() == ["out"]
     assert {"touches_outcome", "few_candidates"} <= {*notes["WarningCodes"]}
-    assert "A warning puts this in doubt." in notes["Summary"][2]
+    assert "in doubt" in notes["Verdict"]
 
 
 def test_own_atlases_and_peaks_are_searched_by_name(study, tmp_path):

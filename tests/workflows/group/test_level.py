@@ -81,7 +81,7 @@ def test_columns_and_sidecars_follow_the_interface(study):
     assert study.estimates().ci_lower.isna().all()
     for path in (study.out / "group").glob("*.tsv"):
         notes = json.loads(path.with_suffix(".json").read_text())
-        assert notes["FormatVersion"] == 2
+        assert notes["FormatVersion"] == 3
         assert all(
             notes[name]["Description"] for name in path.read_text().split("\n")[0].split("\t")
         )

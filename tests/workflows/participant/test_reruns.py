@@ -293,7 +293,7 @@ def test_the_output_is_a_valid_derivative_with_sources_that_exist(study):
     assert len(tables) == 4
     for table in tables:
         notes = json.loads(table.with_suffix(".json").read_text())
-        assert notes["FormatVersion"] == 2
+        assert notes["FormatVersion"] == 3
         assert all(notes[name]["Description"] for name in table.read_text().split("\n")[0].split())
         assert notes["Sources"]
         for _, name, path in (source.split(":") for source in notes["Sources"]):
