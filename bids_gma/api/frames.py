@@ -47,7 +47,6 @@ def _frame(stored: RunSeries, run: Run, regions: Regions) -> pd.DataFrame:
         names = column_names(stored.parcels, {*columns, ID, *RUN_COLUMNS})
         parcels = parcels_table(stored.parcels, names, len(frame))
         frame = pd.concat([frame, parcels], axis=1)
-        frame.attrs["renamed_parcels"] = {x: name for name, x in names.items() if x != name}
         searched = ParcelRun(run.values, parcels.to_numpy(), run.retained, run.nuisance_rank)
         run = replace(standing_for(searched), signal_sd=run.signal_sd)
     frame.attrs.update(cleaning_attrs(run).items())

@@ -250,8 +250,7 @@ def _runs(tables: Sequence[Any], outcome: Hashable) -> tuple[list[str], list[Par
         series = table.block(["treatment", outcome, *found])
         values, rank = series[:, :2], table.attrs.get("nuisance_rank", 0)
         runs.append(ParcelRun(values, series[:, 2:], retained_rows(values, table), rank))
-    renamed = tables[0].attrs.get("renamed_parcels", {})
-    return [renamed.get(column, str(column)) for column in found], runs
+    return list(map(str, found)), runs
 
 
 def _regions(table: Table, outcome: Hashable) -> list[Hashable]:

@@ -7,7 +7,7 @@ from tests.reports.frame import check_frame
 def test_the_demo_finds_its_mediator_and_the_page_shows_the_table(tmp_path, visit, capsys):
     assert main([str(tmp_path / "demo"), "--search"]) == 0
     assert "The search found it" in capsys.readouterr().out
-    (report,) = (tmp_path / "demo" / "out").glob("*.html")
+    (report,) = (tmp_path / "demo" / "out").glob("*_report.html")
     table = pd.read_csv(next(report.parent.glob("group/*_search.tsv")), sep="\t", index_col=0)
     page = visit(report)
     assert "candidate mediator from stop to M1: R_preSMA." in page.inner_text(".headline")

@@ -244,7 +244,7 @@ def test_parcellated_series_give_the_same_rows_and_no_maps(study, tmp_path):
     np.testing.assert_allclose(table.loc[:, :"z"], from_images, rtol=1e-6, atol=1e-12)
     assert table.touches_outcome.isna().all()
     assert not list(tables.out.rglob("*statmap*"))
-    assert "no maps" in next(tables.out.glob("*.html")).read_text()
+    assert "no maps" in next(tables.out.glob("*_report.html")).read_text()
     assert_the_command_repeats_the_row(tables, table, notes)
 
 

@@ -5,6 +5,7 @@ from bids_gma.design.traits import MEASURES
 from bids_gma.findings.catalogue import CODES
 from bids_gma.findings.cohort import CohortCode
 from bids_gma.findings.fit import FitCode
+from bids_gma.inputs.regions.templateflow import is_atlas_name
 from bids_gma.methods import DECIDERS, METHODS
 from bids_gma.records.group import GroupResult
 from bids_gma.records.pair import GroupPair
@@ -92,7 +93,7 @@ def _regions(analysis: Analysis, works: Bibliography) -> list[str]:
         for region in regions.control
     ]
     if analysis.input_kind != "parcellated":
-        if regions.atlas and not regions.atlas.endswith((".nii", ".nii.gz")):
+        if regions.atlas and is_atlas_name(regions.atlas):
             source = works.cite(references.TEMPLATEFLOW)
             sentences.append(f"The atlas came from TemplateFlow {source}.")
         elements = "voxels" if analysis.input_kind == "volume" else "grayordinates"
