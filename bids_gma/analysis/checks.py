@@ -110,7 +110,8 @@ def _late_response(fit: GroupFit, samples: dict[str, Sample]) -> Iterator[Findin
         advice = FIRST_LEVELS[fit.choices.first_level].if_mistimed
         yield FitCode.FIRST_LEVELS_DISAGREE(
             f"A is {closed.mean():.3g} by the closed form but {gls.mean():.3g} by gls, which "
-            f"suggests that the response is earlier or later than modelled. {advice}"
+            f"suggests that the response is earlier or later than modelled. {advice} A low-pass "
+            "filter upstream does the same and misleads both: make such series again without it."
         )
 
 

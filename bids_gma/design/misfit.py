@@ -3,6 +3,7 @@
 import numpy as np
 
 from bids_gma.design.denoising import MIN_SPARE_VOLUMES, Projection
+from bids_gma.design.low_pass import is_low_passed
 from bids_gma.design.matrix import RunDesign
 from bids_gma.findings.finding import Finding, first_few
 from bids_gma.findings.series import SeriesCode
@@ -30,7 +31,8 @@ def check_run(
     projection = Projection(rest, calm, design.cosines)
     spare = int(calm.sum()) - projection.rank
     tr = design.timing.repetition_time
-    if spare - task.shape[1] < MIN_SPARE_VOLUMES:
+    # Whitening a filtered series magnifies the frequencies that only the model has.
+    if spare - task.shape[1] < MIN_SPARE_VOLUMES or is_low_passed(design):
         return None, _spikes(sizes)
     profile, without_task, n_coefficients = shift_profile(
         task, regions, calm, tr, projection.remove, spare

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from bids_gma.design.drift import cosine_columns, drift_orders
+from bids_gma.design.low_pass import stated_low_pass
 from bids_gma.design.matrix import RunDesign
-from bids_gma.errors import DataError
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.series import SeriesCode
 from bids_gma.inputs.bids.study import RunFiles
@@ -93,15 +93,8 @@ def _steps(filters: Sequence[Filter], regression: Regression) -> tuple[str, ...]
 def _filter_warnings(filters: Sequence[Filter], lags: int) -> list[Finding]:
     warnings = []
     for each in filters:
-        smoothed = f"The series were low-pass filtered at {each.low_pass:g} Hz"
-        if each.low_pass and lags:
-            raise DataError(
-                f"{smoothed}, so the lags would describe the filter and not the brain. Make them "
-                "again without it (XCP-D: --upper-bpf 0), or use --lags 0."
-            )
         if each.low_pass:
-            text = f"{smoothed}, so the standard errors are too small."
-            warnings.append(SeriesCode.LOW_PASS(text))
+            warnings.append(stated_low_pass(each.low_pass, lags))
         if each.shape is Shape.UNKNOWN:
             instead = "Cosines stand in for its high-pass" if each.high_pass else "It is left out"
             text = (

@@ -9,6 +9,7 @@ import numpy as np
 
 from bids_gma.derivatives.extractions import ExtractionStore
 from bids_gma.design.denoising import clean
+from bids_gma.design.low_pass import unstated_low_pass
 from bids_gma.design.matrix import RunDesign, design_run
 from bids_gma.design.misfit import check_run
 from bids_gma.design.repair import design_table
@@ -176,6 +177,9 @@ def _cleaned(
     warnings: Sequence[Finding],
 ) -> RunSeries:
     regions = np.column_stack([mean.series for mean in means])
+    # Before cleaning, which would refuse a band-passed series for its lost baseline.
+    filtered = unstated_low_pass(run.data, design, regions, analysis.model.lags)
+    design = replace(design, warnings=(*design.warnings, *filtered))
     cleaned = clean(
         design.treatment,
         regions,
