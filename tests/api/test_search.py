@@ -110,3 +110,17 @@ def test_too_few_participants_or_candidates_are_said_with_what_to_do():
 def test_bad_input_is_refused(participants, options, error, words):
     with pytest.raises(error, match=words):
         search_mediators(participants, **options)
+
+
+@pytest.mark.parametrize("name", ["Run", "run", "Session", "Treatment"])
+def test_a_parcel_may_have_the_name_of_a_column_of_labels(name):
+    renamed = [table.rename(columns={"parcel1": name}) for table in STUDY]
+    expected, found = (search_mediators(x, n_resamples=999).to_frame() for x in (STUDY, renamed))
+    pd.testing.assert_frame_equal(found.replace(name, "parcel1"), expected)
+
+
+def test_z_scored_series_are_noticed():
+    scored = [(table - table.mean()) / table.std() for table in STUDY]
+    with pytest.warns(UserWarning, match="standardised"):
+        assert "standardised_series" in search_mediators(scored, n_resamples=999).warning_codes
+    assert "standardised_series" not in search_mediators(STUDY, n_resamples=999).warning_codes

@@ -1,4 +1,4 @@
-"""Every warning has one code, and a test that raises it."""
+"""Every warning has one code, and a test that names it. `raised.py` checks that one raises it."""
 
 import re
 from pathlib import Path

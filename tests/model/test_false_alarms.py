@@ -12,9 +12,9 @@ from bids_gma.model.diagnostics import delta_check
 from bids_gma.model.diagnostics.influence import influential, shifts
 from bids_gma.model.diagnostics.measures import differ, outliers
 from bids_gma.model.diagnostics.residuals import autocorrelations, compare_orders
-from bids_gma.model.diagnostics.shifts import SHIFTS
+from bids_gma.model.diagnostics.shifts import SHIFTS, shift_profile
 from bids_gma.model.diagnostics.spikes import spike_sizes
-from bids_gma.model.diagnostics.timing import TaskFit, mistimed_together, shift_profile
+from bids_gma.model.diagnostics.timing import TaskFit, mistimed_together
 from bids_gma.model.diagnostics.unprepared import have_baseline, recur
 from bids_gma.model.first_level.gram import Gram
 from bids_gma.model.group.covariates import Covariates

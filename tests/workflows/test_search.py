@@ -12,12 +12,14 @@ from nibabel import cifti2, gifti
 
 from bids_gma import load_analysis, search_mediators
 from bids_gma.cli.main import main
+from bids_gma.kinds import PAIR
 from tests.inputs.image_samples import save_cifti
 from tests.workflows.small_study import (
     AFFINE,
     MNI,
     SmallStudy,
     design_matrix,
+    snapshot,
     some_events,
     write,
 )
@@ -69,13 +71,13 @@ def results(study, name="searchToout"):
     return table, json.loads(path.with_suffix(".json").read_text())
 
 
-def assert_the_command_repeats_the_row(study, table, notes):
-    for text in notes["Commands"][MEDIATOR].split(" && "):
+def assert_the_command_repeats_the_row(study, table, notes, region=MEDIATOR):
+    for text in notes["Commands"][region].split(" && "):
         program, *words = shlex.split(text)
         assert program == "bids-gma"
         assert main([*words, "--nprocs", "1", "--skip-reports", "--method", "slope"]) == 0
     (path,) = (study.out / "group").glob("*_estimates.tsv")
-    pair, row = pd.read_csv(path, sep="\t", index_col="parameter"), table.loc[MEDIATOR]
+    pair, row = pd.read_csv(path, sep="\t", index_col="parameter"), table.loc[region]
     same = ["A", "B", "C", "AB", "delta", "explaining_correlation"]
     np.testing.assert_allclose(pair.estimate[same], row[same].to_numpy(float), rtol=1e-9)
     ends = ["ci_lower", "ci_upper"]
@@ -280,3 +282,75 @@ def test_a_dlabel_gives_dscalar_maps_and_a_mesh_gives_neighbours(tmp_path):
     assert run(study, "group") == 0
     assert results(study)[0].touches_outcome.tolist() == [0] * 6 + [1]
     assert (study.out / "group/figures/task-stop_desc-searchToout_brain.svg").exists()
+
+
+def test_python_gives_a_stored_searchs_table_verdict_and_warnings(study):
+    options = ["--covariates", "age", "--lags", "1", "--n-flips", "999", "--exclude", "sub-05"]
+    assert run(study, "group", "--skip-reports", *options) == 0
+    table, notes = results(study)
+    stored = load_analysis(study.out)
+    with pytest.warns(UserWarning, match="parcel|too few"):
+        found = search_mediators(stored)
+    pd.testing.assert_frame_equal(found.to_frame().set_index("region"), table, check_dtype=False)
+    assert (found.conclusion, found.verdict) == (notes["Conclusion"], notes["Verdict"])
+    assert list(found.warnings) == notes["Warnings"]
+    del stored.participants["sub-05"]
+    ages = pd.read_table(study.raw / "participants.tsv")
+    with pytest.warns(UserWarning, match="parcel|too few"):
+        own = search_mediators(stored.participants, covariates=ages, lags=1, n_resamples=999)
+    np.testing.assert_allclose(own.to_frame()[["AB", "p_fwe"]], table[["AB", "p_fwe"]], rtol=1e-9)
+
+
+def test_a_name_that_changes_its_kind_keeps_none_of_the_old_files(study):
+    group = ["group", "--method", "slope", "--n-bootstrap", "0", "--skip-reports"]
+
+    def suffixes():
+        return {path.name.split("_")[-1].split(".")[0] for path in study.out.glob("group/task-*")}
+
+    assert run(study, *group) == 0
+    pair = ["--treatment", "STOP", "--confounds", "none", "--mediator", "f", *study.options]
+    assert (
+        run(study, "participant", *pair, "--name", "searchToout", "--overwrite", "--skip-reports")
+        == 0
+    )
+    with pytest.warns(UserWarning, match="were not read"):
+        assert not load_analysis(study.out).tables
+    assert run(study, *group) == 0
+    assert suffixes() == set(PAIR.tables)
+    assert search(study, *study.options, "--overwrite") == run(study, *group) == 0
+    assert suffixes() == {"search", "statmap"}
+
+
+def test_a_survivors_result_stands_beside_a_plain_one_and_follows_its_search(study):
+    quick = ["--skip-reports", "--method", "slope", "--n-bootstrap", "0"]
+    for options in ([], ["--path-correlation", "0.1", "--overwrite"]):
+        assert run(study, "group", "--name", "searchToout", *quick, *options) == 0
+        assert_the_command_repeats_the_row(study, *results(study))
+    promised = {path: path.read_bytes() for path in study.out.glob("group/*fromSearch*")}
+    assert run(study, "group", *quick, "--name", "itsbxabToout") == 0
+    assert {path: path.read_bytes() for path in promised} == promised
+
+
+def test_a_survivors_command_leaves_an_analysis_of_its_usual_name_alone(study):
+    own = ["--treatment", "STOP", "--confounds", "none", "--mediator", "f", *study.options]
+    assert run(study, "participant", *own, "--name", "itsbxabToout", "--skip-reports") == 0
+    before = snapshot(study.out, "sub-*/**/*desc-itsbxabToout_*")
+    assert run(study, "group", "--name", "searchToout", "--skip-reports") == 0
+    assert_the_command_repeats_the_row(study, *results(study))
+    assert snapshot(study.out, "sub-*/**/*desc-itsbxabToout_*") == before
+
+
+def test_a_survivors_command_holds_for_numbers_as_names_in_a_moved_study(searched, tmp_path):
+    study = SmallStudy(tmp_path / "before")
+    shutil.copytree(searched.raw, study.raw, dirs_exist_ok=True)
+    atlas = shutil.copy(searched.atlas, tmp_path / "before" / "areas_dseg.nii.gz")
+    # The mediator has the value 2, and another parcel has that for its name.
+    names = ["6", "44", "44", "9", "2", "17", "18", "out"]
+    write(atlas.with_name("areas_dseg.tsv"), pd.DataFrame({"index": range(1, 9), "name": names}))
+    assert search(study, "--atlas", atlas, "--outcome", "out") == 0
+    (tmp_path / "before").rename(tmp_path / "after")
+    study.raw, study.out = tmp_path / "after" / "raw", tmp_path / "after" / "out"
+    assert run(study, "group", "--skip-reports") == 0
+    table, notes = results(study)
+    assert "before" not in notes["Commands"]["44_2"]
+    assert_the_command_repeats_the_row(study, table, notes, "44_2")
