@@ -40,9 +40,13 @@ class Definition(NamedTuple):
 
 
 def _definition(text: str) -> Definition:
-    name, _, rest = (part.strip() for part in text.partition("="))
-    pairs = (part.partition(":")[::2] for part in rest.split("&"))
-    criteria = [Clause(c.strip(), tuple(map(str.strip, v.split(",")))) for c, v in pairs]
+    name, _, rest = text.partition("=")
+    name = name.strip()
+    criteria = []
+    for criterion in rest.split("&"):
+        column, _, listed = criterion.partition(":")
+        values = tuple(value.strip() for value in listed.split(","))
+        criteria.append(Clause(column.strip(), values))
     if not name or not all(column and all(values) for column, values in criteria):
         raise ArgumentTypeError(
             f"expected NAME=COLUMN:V1,V2&COLUMN:V3, such as 'hit=trial_type:go&correct:1', not "

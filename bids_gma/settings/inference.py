@@ -29,9 +29,11 @@ class Inclusion(NamedTuple):
 
 
 def _criterion(text: str) -> Inclusion:
-    if compared := _COMPARISON.fullmatch(text.strip().replace("−", "-")):
+    compared = _COMPARISON.fullmatch(text.strip().replace("−", "-"))
+    if compared:
         return Inclusion(compared[1], compared[3], compared[2])
-    column, _, value = (part.strip() for part in text.partition("="))
+    column, _, value = text.partition("=")
+    column, value = column.strip(), value.strip()
     if not column or not value or column.endswith(("<", ">")):
         raise ArgumentTypeError(
             "expected COLUMN=VALUE or, in quotes, a comparison with a number, such as "

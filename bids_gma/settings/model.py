@@ -41,5 +41,8 @@ class Model:
     @property
     def deltas(self) -> tuple[float, ...]:
         """The grid's points, in decimal arithmetic so that 0 and 0.3 are hit exactly."""
-        low, high, step = (Decimal(repr(value)) for value in self.delta_grid)
-        return tuple(float(low + k * step) + 0.0 for k in range(int((high - low) / step) + 1))
+        low = Decimal(repr(self.delta_grid[0]))
+        high = Decimal(repr(self.delta_grid[1]))
+        step = Decimal(repr(self.delta_grid[2]))
+        n_points = int((high - low) / step) + 1
+        return tuple(float(low + k * step) + 0.0 for k in range(n_points))

@@ -10,6 +10,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass
 from typing import Any, TypeVar
 
+from bids_gma.distinct import distinct
+
 _T = TypeVar("_T")
 
 
@@ -64,9 +66,15 @@ class Option:
         """The default, in words."""
         if self.default is MISSING:
             return self.unset or "required"
+        if self.unset:
+            return self.unset
+        if self.is_switch:
+            return "off"
         plain = self.plain(self.default)
-        words = plain if isinstance(plain, list) else [] if plain is None else [plain]
-        return self.unset or ("off" if self.is_switch else " ".join(map(_word, words)) or "none")
+        if plain is None:
+            return "none"
+        words = plain if isinstance(plain, list) else [plain]
+        return " ".join(map(_word, words)) or "none"
 
     def convert(self, text: str) -> Any:
         """Read one value."""
@@ -76,8 +84,10 @@ class Option:
         """Make the field's value from what was typed."""
         if self.is_switch:
             return given != self.default
-        if self.takes is not Takes.ONE:
-            given = tuple(given if self.takes is Takes.FIXED else dict.fromkeys(given))
+        if self.takes is Takes.FIXED:
+            given = tuple(given)
+        elif self.takes is not Takes.ONE:
+            given = tuple(distinct(given))
         return self.finish(given) if self.finish else given
 
     def plain(self, value: Any) -> Any:
@@ -101,7 +111,9 @@ class Option:
         if self.is_switch:
             return "on" if value != self.default else "off"
         several = type(value) is tuple
-        items = [self.essence(x) if self.essence else x for x in (value if several else [value])]
+        items = list(value) if several else [value]
+        if self.essence:
+            items = [self.essence(item) for item in items]
         words = [_word(word) for word in self.plain(items) if word is not None]
         if self.takes is Takes.SEVERAL or (several and self.takes is Takes.REPEATED):
             words = [repr(word) for word in sorted(set(words))]
@@ -148,8 +160,12 @@ def words_of(section: Any, *fields: str) -> list[str]:
             words.append(flag)
         elif each.takes in (Takes.SEVERAL, Takes.FIXED):
             words += [flag, *texts]
-        else:  # a value that starts with a dash would be taken for a flag
-            words += [x for t in texts for x in ([f"{flag}={t}"] if t[:1] == "-" else [flag, t])]
+        else:
+            for text in texts:
+                if text.startswith("-"):  # on its own, it would be taken for a flag
+                    words.append(f"{flag}={text}")
+                else:
+                    words += [flag, text]
     return words
 
 

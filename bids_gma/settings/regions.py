@@ -41,8 +41,10 @@ class Region:
     peaks: Path | None = None
 
     def __str__(self) -> str:
-        center = self.center and ",".join(str(value + 0.0) for value in self.center)
-        return f"{self.name}={center or self.mask or self.peaks or self.labels}"
+        if self.center:
+            center = ",".join(str(value + 0.0) for value in self.center)  # adding 0 turns -0 into 0
+            return f"{self.name}={center}"
+        return f"{self.name}={self.mask or self.peaks or self.labels}"
 
     def essence(self) -> str:
         """Spell the region without its file's folder, which may be mounted elsewhere."""
@@ -62,8 +64,10 @@ def _pattern(file: str) -> str | None:
     ('masks/sub-{subject}/roi.nii', None)
     """
     parts = Path(file).parts
-    first = next((k for k, part in enumerate(parts) if _PLACEHOLDER.search(part)), None)
-    return None if first is None else "/".join(parts[max(first - 1, 0) :])
+    for position, part in enumerate(parts):
+        if _PLACEHOLDER.search(part):
+            return "/".join(parts[max(position - 1, 0) :])
+    return None
 
 
 def parse_region(text: str) -> Region:
@@ -72,10 +76,12 @@ def parse_region(text: str) -> Region:
     >>> parse_region("preSMA=-4,-8,60").center
     (-4.0, -8.0, 60.0)
     """
-    name, named, value = (part.strip() for part in text.partition("="))
-    value = value if named else name
+    name, named, value = text.partition("=")
+    name = name.strip()
+    value = value.strip() if named else name
     coordinates = _COORDINATES.fullmatch(value.replace("−", "-"))
-    is_image, is_table = (value.lower().endswith(ends) for ends in (_IMAGE, (".tsv", ".csv")))
+    is_image = value.lower().endswith(_IMAGE)
+    is_table = value.lower().endswith((".tsv", ".csv"))
     if name and named and coordinates:
         x, y, z = map(float, coordinates.groups())
         return Region(name, center=(x, y, z))
@@ -99,6 +105,11 @@ def _atlas(text: str) -> str:
     return str(path(text)) if text.lower().endswith(_IMAGE) else text
 
 
+def _atlas_essence(atlas: str | None) -> str | None:
+    """Give the pattern of participants' own atlases. Of a shared one, the content counts."""
+    return _pattern(atlas) if atlas else atlas
+
+
 # fmt: off
 @dataclass(frozen=True)
 class Regions:
@@ -115,7 +126,7 @@ class Regions:
     atlas: str | None = option(
         None, "a TemplateFlow atlas (Schaefer2018:200Parcels7Networks), or the path of a "
         "dseg.nii[.gz] or dlabel.nii; as a mask's, it may hold {subject} and {session}", "ATLAS",
-        parse=_atlas, essence=lambda atlas: atlas and _pattern(atlas))  # else its content counts
+        parse=_atlas, essence=_atlas_essence)
     min_coverage: float = option(
         0.5, "least share of a region that has signal", "SHARE", parse=number(0, 1))
     brain_only: bool = option(
@@ -146,8 +157,13 @@ class Regions:
 
     def is_own(self, region: Region) -> bool:
         """Tell whether each participant has their own version of a region."""
-        file = region.mask or (region.labels and self.atlas)
-        return bool(region.peaks or (file and _pattern(str(file))))
+        if region.peaks:
+            return True
+        if region.mask:
+            return _pattern(str(region.mask)) is not None
+        if region.labels and self.atlas:
+            return _pattern(self.atlas) is not None
+        return False
 # fmt: on
 
 
@@ -158,7 +174,12 @@ def control_column(name: str) -> str:
 
 def regions_in(values: Mapping[str, Any]) -> list[Region]:
     """List the regions among some options' values, whatever their role."""
-    items = (x for value in values.values() for x in (value if type(value) is tuple else [value]))
+    items: list[Any] = []
+    for value in values.values():
+        if type(value) is tuple:
+            items += value
+        else:
+            items.append(value)
     return [item for item in items if isinstance(item, Region)]
 
 
@@ -192,17 +213,19 @@ def pairs_of(given: Mapping[str, Any]) -> dict[str, Regions]:
     if len(pairs) == 1:
         return {name or default_name(*pairs[0]): Regions(*pairs[0], **values)}
     named: dict[str, Regions] = {}
+    by_lower_case: dict[str, Regions] = {}  # some file systems do not tell letter cases apart
     for mediator, outcome in pairs:
         if mediator == replace(outcome, name=mediator.name):
             continue
         full = default_name(mediator, outcome, name)
-        # Some file systems do not tell letter cases apart.
-        if clash := next((named[key] for key in named if key.lower() == full.lower()), None):
+        clash = by_lower_case.get(full.lower())
+        if clash:
             raise UsageError(
                 f"The pairs {clash.mediator} to {clash.outcome} and {mediator} to {outcome} would "
                 f"both be named {full}. Give the regions names that differ in letters or digits."
             )
         named[full] = Regions(mediator, outcome, **values)
+        by_lower_case[full.lower()] = named[full]
     if not named:
         raise UsageError("Every --mediator and --outcome is the same region. Give two that differ.")
     return named
@@ -220,16 +243,18 @@ def _check_pair_count(mediators: Sequence[Region], outcomes: Sequence[Region]) -
         )
 
 
+def _letters_and_digits(name: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", name))
+
+
 def default_name(mediator: Region, outcome: Region, suffix: str = "") -> str:
     """Join the regions' names into a ``desc-`` label.
 
     >>> default_name(Region("pré-SMA"), Region("M1 left"))
     'preSMAToM1left'
     """
-    first, second = (
-        re.sub(r"[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", region.name))
-        for region in (mediator, outcome)
-    )
+    first = _letters_and_digits(mediator.name)
+    second = _letters_and_digits(outcome.name)
     name = f"{first}To{second}{suffix}"
     if not first or not second or len(name) > MAX_NAME:
         raise UsageError(

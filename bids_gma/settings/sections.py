@@ -13,7 +13,7 @@ from bids_gma.settings.design import Design
 from bids_gma.settings.execution import Execution, Unused, available_cpus
 from bids_gma.settings.inference import Inference
 from bids_gma.settings.model import Model
-from bids_gma.settings.option import build, options_of, typed, words_of
+from bids_gma.settings.option import Option, build, options_of, typed, words_of
 from bids_gma.settings.regions import Region, Regions, check_labels_known, check_search, pairs_of
 from bids_gma.settings.selection import Selection
 from bids_gma.settings.sources import Sources
@@ -33,7 +33,16 @@ SECTIONS: dict[type, str] = {
     Execution: "execution",
     Unused: "accepted because BIDS App runners pass them, and otherwise unused",
 }
-OPTIONS = tuple(each for section in SECTIONS for each in options_of(section))
+
+
+def _every_option() -> tuple[Option, ...]:
+    options: list[Option] = []
+    for section in SECTIONS:
+        options += options_of(section)
+    return tuple(options)
+
+
+OPTIONS = _every_option()
 # What made the stored series, and so is beyond the group level's reach.
 SERIES_SECTIONS = (Sources, Regions, Design, Denoising)
 
@@ -84,12 +93,11 @@ class ParticipantSettings:
     def words(self) -> tuple[str, ...]:
         """The options that any pair made in the same way would need, as a command line."""
         regions = next(iter(self.pairs.values()))
-        whole = (self.sources, self.design, self.denoising, self.model)
-        return (
-            *words_of(self.selection, "sessions"),
-            *words_of(regions, "radius", "atlas", "min_coverage", "brain_only"),
-            *(word for section in whole for word in words_of(section)),
-        )
+        words = words_of(self.selection, "sessions")
+        words += words_of(regions, "radius", "atlas", "min_coverage", "brain_only")
+        for section in (self.sources, self.design, self.denoising, self.model):
+            words += words_of(section)
+        return tuple(words)
 
 
 @dataclass(frozen=True)
@@ -117,6 +125,9 @@ class GroupSettings:
         names: tuple[str, ...] = (given["name"],) if "name" in given else ()
         if names and ("mediator" in given or given.get("search")) and "outcome" in given:
             names = tuple(pairs_of(given))
+        expected: dict[str, Any] = {}
+        for section in SERIES_SECTIONS:
+            expected |= typed(section, given)
         return cls(
             given["bids_dir"],
             given["output_dir"],
@@ -125,7 +136,7 @@ class GroupSettings:
             inference,
             names,
             typed(Model, given),
-            {key: value for each in SERIES_SECTIONS for key, value in typed(each, given).items()},
+            expected,
         )
 
 

@@ -13,9 +13,17 @@ def number(
     low: float, high: float, *, strict: bool = False, above: bool = False, advice: str = ""
 ) -> Callable[[str], float]:
     """Accept a number from ``low`` to ``high``. ``strict`` refuses both ends, ``above`` ``low``."""
-    span = "strictly between {:g} and" if strict else "from {:g} to"
-    span = ("above {:g} and at most" if above else span).format(low) + f" {high:g}"
-    refused = (low, high) if strict else (low,) * above
+    if above:
+        span = f"above {low:g} and at most {high:g}"
+    elif strict:
+        span = f"strictly between {low:g} and {high:g}"
+    else:
+        span = f"from {low:g} to {high:g}"
+    refused = []
+    if strict or above:
+        refused.append(low)
+    if strict:
+        refused.append(high)
 
     def convert(text: str) -> float:
         try:
