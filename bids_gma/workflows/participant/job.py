@@ -87,15 +87,16 @@ class _Job:
     def _regions(self) -> dict[str, dict[str, PreparedRegions]]:
         """Each run's regions for each analysis, with those that are the participant's own."""
         files = RegionFiles(self._plan.analyses[0].analysis.space)
-
-        def prepare(planned: PlannedAnalysis, run: RunFiles) -> PreparedRegions:
-            regions = planned.analysis.regions
-            return files.with_own(planned.regions, regions, self._label, run.session)
-
-        return {
-            run.stem: {each.analysis.name: prepare(each, run) for each in self._plan.analyses}
-            for run in self._files.runs
-        }
+        by_run = {}
+        for run in self._files.runs:
+            by_name = {}
+            for planned in self._plan.analyses:
+                analysis = planned.analysis
+                by_name[analysis.name] = files.with_own(
+                    planned.regions, analysis.regions, self._label, run.session
+                )
+            by_run[run.stem] = by_name
+        return by_run
 
     def _inputs_of(self, planned: PlannedAnalysis) -> AnalysisInputs:
         """Count the participant's own regions among an analysis's inputs."""
@@ -141,10 +142,14 @@ class _Job:
             if marked:
                 remove_others(paths, label, keep=(*stored.files, report))
                 mark_finished(paths, label)
-            missing = self._plan.reports and not report.exists()
-            return replace(kept, warnings=self._report(planned, None) if missing else ())
+            if self._plan.reports and not report.exists():
+                return replace(kept, warnings=self._report(planned, None))
+            return kept
         # A marker may stand for a change that was seen in a file which has since gone.
-        if marked or not (unread := inputs.unverified(stored.provenance)):
+        if marked:
+            return None
+        unread = inputs.unverified(stored.provenance)
+        if not unread:
             return None
         warning = SeriesCode.INPUTS_UNREADABLE(
             f"The earlier results are kept: {len(unread)} input(s) cannot be read, such as "
@@ -164,18 +169,11 @@ class _Job:
         )
         mark_finished(paths, label)
         participant = result.participant
-        warnings = (
-            *((f"sub-{label}", w) for w in participant.warnings if w not in planned.warnings),
-            *(
-                (x.name, SeriesCode.RUN_LEFT_OUT(f"Left out. {x.reason}"))
-                for x in participant.left_out
-                if not x.excluded
-            ),
-            *((run.stem, warning) for run in participant.runs for warning in run.warnings),
-            *(self._report(planned, result) if self._plan.reports else ()),
-        )
+        warnings = _notices(participant, planned)
+        if self._plan.reports:
+            warnings += self._report(planned, result)
         tr = participant.runs[0].repetition_time
-        return Status(label, warnings=warnings, repetition_time=tr, facts=participant.facts)
+        return Status(label, warnings=tuple(warnings), repetition_time=tr, facts=participant.facts)
 
     def _fit(self, planned: PlannedAnalysis) -> tuple[ParticipantResult, bool]:
         """Give the result, and whether it is settled: no run was lost to a fault that may pass."""
@@ -191,10 +189,12 @@ class _Job:
                 runs.append(replace(run.series(planned), mean_fd=self._motion[stem]))
             except GmaError as error:
                 errors[stem] = error
-        left_out = (*(LeftOut(k, str(error)) for k, error in errors.items()), *self._files.left_out)
+        left_out = [LeftOut(stem, str(error)) for stem, error in errors.items()]
+        left_out += self._files.left_out
         if not runs:
-            mistaken = errors and all(isinstance(error, UsageError) for error in errors.values())
-            raise (UsageError if mistaken else DataError)(_reasons(left_out))
+            if errors and all(isinstance(error, UsageError) for error in errors.values()):
+                raise UsageError(_reasons(left_out))
+            raise DataError(_reasons(left_out))
         settled = not any(isinstance(error, ReadWriteError) for error in errors.values())
         return _pool(self._label, planned, runs, left_out), settled
 
@@ -221,6 +221,21 @@ class _Job:
             text = f"The tables are complete, but the report failed: {reason}"
             return ((f"sub-{self._label}", SeriesCode.REPORT_FAILED(text)),)
         return ()
+
+
+def _notices(participant: Participant, planned: PlannedAnalysis) -> list[Notice]:
+    """List a participant's warnings, without the plan's, which were shown before any job began."""
+    notices = []
+    for warning in participant.warnings:
+        if warning not in planned.warnings:
+            notices.append((f"sub-{participant.label}", warning))
+    for lost in participant.left_out:
+        if not lost.excluded:
+            notices.append((lost.name, SeriesCode.RUN_LEFT_OUT(f"Left out. {lost.reason}")))
+    for run in participant.runs:
+        for warning in run.warnings:
+            notices.append((run.stem, warning))
+    return notices
 
 
 def _pool(

@@ -11,6 +11,7 @@ from bids_gma.derivatives.catalogue import mark_unfinished
 from bids_gma.derivatives.dataset import prepare_output
 from bids_gma.derivatives.files import write_text
 from bids_gma.derivatives.maps import keep_atlas
+from bids_gma.distinct import distinct
 from bids_gma.errors import CannotCreateError, DataError, GmaError, ReadWriteError, UsageError
 from bids_gma.findings.cohort import CohortCode
 from bids_gma.findings.finding import Finding
@@ -21,7 +22,7 @@ from bids_gma.inputs.suggestions import name_some
 from bids_gma.records.participant import RunFacts
 from bids_gma.settings.sections import ParticipantSettings
 from bids_gma.workflows.parallel import run_jobs, with_progress
-from bids_gma.workflows.participant.job import Status, analyse_participant
+from bids_gma.workflows.participant.job import Notice, Status, analyse_participant
 from bids_gma.workflows.participant.plan import Plan, PlannedAnalysis, make_plan
 
 logger = logging.getLogger(__name__)
@@ -31,8 +32,10 @@ def run_participant_level(settings: ParticipantSettings) -> None:
     """Analyse everyone who can be, then raise an error that lists those who could not."""
     plan, study = make_plan(settings)
     _claim_output(settings, plan, study)
-    planned_warnings = (warning for each in plan.analyses for warning in each.warnings)
-    for warning in dict.fromkeys([*study.warnings, *planned_warnings]):
+    warnings = list(study.warnings)
+    for planned in plan.analyses:
+        warnings += planned.warnings
+    for warning in distinct(warnings):
         logger.warning("%s", warning)
     logger.info(
         "%s: %d run(s) of %d participant(s)%s",
@@ -59,7 +62,8 @@ def run_participant_level(settings: ParticipantSettings) -> None:
 
         refresh_overview(settings.output_dir, settings.bids_dir, reports=settings.execution.reports)
     if errors:
-        raise _gravest(errors)("\n".join(map(str, errors)))
+        gravest = _gravest(errors)
+        raise gravest("\n".join(str(error) for error in errors))
 
 
 def _claim_output(settings: ParticipantSettings, plan: Plan, study: Study) -> None:
@@ -84,12 +88,16 @@ def _analyse_all(plan: Plan, study: Study, nprocs: int) -> Iterator[list[Status]
     seen: Counter[Finding] = Counter()
     try:
         for statuses in with_progress(jobs, len(study.participants), "Participants"):
-            for name, warning in dict.fromkeys(x for each in statuses for x in each.warnings):
+            notices: list[Notice] = []
+            for status in statuses:
+                notices += status.warnings
+            for name, warning in distinct(notices):
                 level = logging.DEBUG if seen[warning] else logging.WARNING
                 logger.log(level, "%s: %s", name, warning)
                 seen[warning] += 1
-            for trace in filter(None, (status.trace for status in statuses)):
-                logger.debug("%s", trace)
+            for status in statuses:
+                if status.trace:
+                    logger.debug("%s", status.trace)
             yield statuses
     except BrokenExecutor as error:
         raise ReadWriteError(
@@ -153,7 +161,9 @@ def _failure(failures: Sequence[Status], total: int, which: str) -> GmaError:
         return UsageError(f"{which}{failures[0].error}")
     lines = [f"  {name_some(names, len(names))}: {reason}" for reason, names in labels.items()]
     heading = f"{which}{len(failures)} of {total} participant(s) could not be analysed:"
-    return (DataError if kind is UsageError else kind)("\n".join([heading, *lines]))
+    if kind is UsageError:  # the options suited the others, so the fault is in the data
+        kind = DataError
+    return kind("\n".join([heading, *lines]))
 
 
 def _gravest(errors: Iterable[GmaError | None]) -> type[GmaError]:

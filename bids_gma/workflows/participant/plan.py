@@ -49,7 +49,8 @@ class PlannedAnalysis:
                 if not overwrite:
                     raise
                 stored = None
-            if stored and (different := self.differences(stored)):
+            different = self.differences(stored) if stored else []
+            if different:
                 conflicts[label] = different
             if stored is None or label in conflicts:
                 pending.append(label)
@@ -87,7 +88,9 @@ def make_plan(settings: ParticipantSettings) -> tuple[Plan, Study]:
     kind = "surface" if wants_cifti(shared) else "volume"
     kind = "parcellated" if settings.sources.timeseries_dir else kind
     selection, design = settings.selection, settings.design
-    if model := design.stats_model and read_model(design.stats_model, design.treatment):
+    model = None
+    if design.stats_model:
+        model = read_model(design.stats_model, design.treatment)
         selection = select(model, selection)
     model_filter = model.run_filter if model else None
     study = find_runs(
@@ -104,8 +107,8 @@ def make_plan(settings: ParticipantSettings) -> tuple[Plan, Study]:
             regions, prepared = replace(regions, atlas=None), PreparedRegions({}, {}, (*notes,))
         else:
             denoising, prepared = resolved.denoising, files.prepare(regions)
-            mediator, outcome = (prepared.footprints.get(x) for x in ("mediator", "outcome"))
-            if mediator and mediator == outcome:
+            mediator = prepared.footprints.get("mediator")
+            if mediator and mediator == prepared.footprints.get("outcome"):
                 continue
         if regions.brain_only and kind != "volume":
             text = (
@@ -149,7 +152,7 @@ def _for_parcellated(
 ) -> tuple[Denoising, list[Finding]]:
     """Drop the defaults that series denoised elsewhere rule out, and check the column names."""
     runs, warnings = all_runs(study), []
-    no_tables = runs and not any(run.confounds for run in runs)
+    no_tables = bool(runs) and not any(run.confounds for run in runs)
     if no_tables and denoising.confounds == Denoising().confounds:
         denoising = replace(denoising, confounds=("none",))
         text = "fMRIPrep's confounds were not found, so no motion terms are removed here."

@@ -8,6 +8,7 @@ from pathlib import Path
 from bids_gma.derivatives.participant import read_participant
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.sources import Inputs
+from bids_gma.distinct import distinct
 from bids_gma.errors import DataError
 from bids_gma.inputs.fingerprints import UNREADABLE
 from bids_gma.inputs.origin import Origin
@@ -53,7 +54,7 @@ class AnalysisInputs:
             if now not in (before, UNREADABLE):
                 return []
         files = _unread_files(inputs, stored)
-        return [] if files is None else list(dict.fromkeys([*unread, *files]))
+        return [] if files is None else distinct([*unread, *files])
 
     def renames_parcels(self, paths: AnalysisPaths) -> bool:
         """Whether a search of the participant's own atlas stored other names than its table's."""

@@ -50,7 +50,9 @@ class ImageRun:
         store: ExtractionStore,
     ) -> None:
         self._run, self._regions, self._store = run, regions, store
-        footprints = [x for each in regions.values() for x in each.footprints.values()]
+        footprints: list[Footprint] = []
+        for prepared in regions.values():
+            footprints += prepared.footprints.values()
         self._reader = RunReader(run.data, run.brain_mask, footprints, store)
         # The analyses differ in their regions alone. The small files come first, so that a fault
         # in one does not cost reading the image.
@@ -64,29 +66,30 @@ class ImageRun:
         usable = np.ones(self._reader.n_volumes, np.bool_)
         timing = read_timing(run, plan.pipeline, shared.design.slice_time_ref)
         self._design = _design(run, shared, timing, usable)
-        wanted = [x for each in regions.values() for x in self._wanted(each).values()]
+        wanted: list[Footprint] = []
+        for prepared in regions.values():
+            wanted += self._wanted(prepared).values()
         self._reader.prepare(wanted, self._design.retained)
 
     def series(self, planned: PlannedAnalysis) -> RunSeries:
         """Clean one analysis's regions."""
         prepared, regions = self._regions[planned.analysis.name], planned.analysis.regions
         wanted = self._wanted(prepared)
-        whole, apart = ([each[role] for role in _PAIR] for each in (prepared.footprints, wanted))
+        whole = [prepared.footprints[role] for role in _PAIR]
+        apart = [wanted[role] for role in _PAIR]
         mean = partial(self._reader.mean, retained=self._design.retained, regions=regions)
         warnings, parcels = list(prepared.warnings), {}
         if regions.search:
             parcels = {k: partial(mean, each) for k, each in self._reader.parcels(*whole).items()}
         else:
             warnings += self._reader.overlap(whole, apart)
-        controls = {
-            control.name: _Control(
-                partial(mean, control),
-                any(self._reader.without(control, other) != control for other in whole),
-            )
-            for role, control in wanted.items()
-            if role not in _PAIR
-        }
-        if unread := sorted(self._store.unverified):
+        controls = {}
+        for role, control in wanted.items():
+            if role not in _PAIR:
+                overlaps = any(self._reader.without(control, other) != control for other in whole)
+                controls[control.name] = _Control(partial(mean, control), overlaps)
+        unread = sorted(self._store.unverified)
+        if unread:
             text = (
                 f"The stored region means were used unchecked, because {unread[0]} cannot be read. "
                 "To check them, restore it (`datalad get`, in a DataLad dataset) and run again."
@@ -108,7 +111,8 @@ class ImageRun:
         """Give the footprints by role, with the mediator and the outcome kept apart."""
         if self._search:  # the outcome stays whole, and the parcels that cut into it are left out
             return dict(prepared.footprints)
-        mediator, outcome = (prepared.footprints[role] for role in _PAIR)
+        mediator = prepared.footprints["mediator"]
+        outcome = prepared.footprints["outcome"]
         return {
             **prepared.footprints,
             "mediator": self._reader.without(mediator, outcome),
@@ -190,7 +194,10 @@ def _cleaned(
         lags=analysis.model.lags,
     )
     task_fit, spikes = check_run(design, regions, cleaned.values, analysis.design.onset_shift)
-    of_regions, alike = [warning for mean in means for warning in mean.warnings], {}
+    of_regions: list[Finding] = []
+    for mean in means:
+        of_regions += mean.warnings
+    alike = {}
     for name, control in controls.items():
         if control.overlaps:
             text = f"The control {name} overlaps the mediator or the outcome, so it is not used."
