@@ -38,23 +38,30 @@ def plain_answer(view: GroupView) -> Answer:
 
 def _effects(view: GroupView) -> list[str]:
     lead, sentences = view.result.lead_method, []
-    for method in (name for name in view.methods if name == lead or name in DECIDERS):
-        a, b, indirect, direct = (view.estimates[method][path] for path in ("A", "B", "AB", "C"))
+    for method in view.methods:
+        if method != lead and method not in DECIDERS:
+            continue
+        fit = view.estimates[method]
+        a = _quote(fit["A"], view)
+        if fit["AB"].unbounded:
+            sentences.append(f"By {method}, A is {a}, but B, AB and C are not determined.")
+            continue
         sentences.append(
-            f"By {method}, A is {_quote(a, view)}, but B, AB and C are not determined."
-            if indirect.unbounded
-            else f"By {method}, the indirect effect AB is {_quote(indirect, view)}, from an A of "
-            f"{_quote(a, view)} and a B of {_quote(b, view)}."
-            + f" The direct effect C is {_quote(direct, view)}."
-            * (method == lead)
+            f"By {method}, the indirect effect AB is {_quote(fit['AB'], view)}, from an A of "
+            f"{a} and a B of {_quote(fit['B'], view)}."
         )
+        if method == lead:
+            sentences.append(f"The direct effect C is {_quote(fit['C'], view)}.")
     indirect, direct = view.lead["AB"], view.lead["C"]
     if view.result.verdict.conclusion is Conclusion.NOT_ESTABLISHED:
         sentences.append("An interval that includes zero does not show that AB is zero.")
     if indirect.excludes_zero and direct.excludes_zero and indirect.estimate * direct.estimate < 0:
         sentences.append("AB and C have opposite signs, so they offset each other in the total.")
     for path in ("AB", "C"):
-        if view.lead[path].has_interval and (others := _dissenters(view, path)):
+        if not view.lead[path].has_interval:
+            continue
+        others = _dissenters(view, path)
+        if others:
             sentences.append(f"The conclusion about {path} differs with {listing(others)}.")
     return sentences
 
@@ -75,10 +82,10 @@ def correlation_sentences(view: GroupView) -> list[str]:
     if not view.by_correlation:
         return []
     method, result = view.by_correlation, view.result
-    assumed, explaining = (
-        view.estimates[method][name] for name in ("path_correlation", "explaining_correlation")
-    )
-    if used := result.verdict.controls:
+    assumed = view.estimates[method]["path_correlation"]
+    explaining = view.estimates[method]["explaining_correlation"]
+    used = result.verdict.controls
+    if used:
         sentences = [
             f"{method} allows for a path correlation of {_quote(assumed, view)}, measured in "
             f"{listing(used)}. That is right if the mediator shares in people’s general "
@@ -86,7 +93,8 @@ def correlation_sentences(view: GroupView) -> list[str]:
         ]
     else:
         sentences = [f"{method} assumes a path correlation of {setting(assumed.estimate)}."]
-        if len(measured := result.tables.controls["explaining_correlation"].dropna()):
+        measured = result.tables.controls["explaining_correlation"].dropna()
+        if not measured.empty:
             sentences.append(f"The controls would put it at {number(measured.mean())}.")
         else:
             sentences.append("Real ones are often 0.1 to 0.5: see --control.")
@@ -108,9 +116,11 @@ def _assumptions(view: GroupView) -> list[str]:
             "unrelated to the ratio of the two regions’ noise. Real noise often breaks it, and "
             f"{lead}’s intervals are then too narrow."
         ]
-        if fixed := [path for path in "ABC" if path not in result.inference.random_effects]:
+        fixed = [path for path in "ABC" if path not in result.inference.random_effects]
+        if fixed:
             sentences.append(f"It also takes everyone to have the same {listing(fixed)}.")
-        if caveat := METHODS[lead].caveat:
+        caveat = METHODS[lead].caveat
+        if caveat:
             sentences.append(caveat)
     elif view.has_delta:
         sentences = [

@@ -3,6 +3,7 @@
 import re
 
 from bids_gma.analysis.verdict import side
+from bids_gma.distinct import distinct
 from bids_gma.methods import DECIDERS, METHODS, by_rank
 from bids_gma.model.diagnostics.measures import stretches
 from bids_gma.model.parameters import Parameter
@@ -10,6 +11,8 @@ from bids_gma.records.comparison import GroupComparison
 from bids_gma.reports.text.citation import MethodsText, pair_methods
 from bids_gma.reports.text.claim import difference_claim
 from bids_gma.reports.text.formats import Estimate, by_parameter, count, listing, number, setting
+
+_BETWEEN_SENTENCES = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
 def differences(result: GroupComparison) -> dict[str, dict[Parameter, Estimate]]:
@@ -47,6 +50,7 @@ def qualifications(result: GroupComparison) -> list[str]:
             "differently, and pass on the same share."
         )
     sentences += _by_correlation(result)
+    seeking = _seeking(result)
     if result.sharing_delta:
         delta = result.sides[0].tables.estimates.query("parameter == 'delta'").set_index("method")
         values = (f"{m} {number(delta['estimate'][m])}" for m in by_rank(result.sharing_delta))
@@ -54,13 +58,14 @@ def qualifications(result: GroupComparison) -> list[str]:
             f"Both sides have the same regions, so they share one δ ({', '.join(values)}). For "
             "those methods, a real change in δ would pass for a change in B."
         )
-    elif own := _seeking(result):
+    elif seeking:
         sentences.append(
-            f"The sides have different regions, so each has its own δ by {listing(own)}. The "
+            f"The sides have different regions, so each has its own δ by {listing(seeking)}. The "
             "errors of the two then add to the difference."
         )
-    first, second = (each.analysis.regions.mediator for each in result.sides)
-    if first != second and result.same_scans and not result.same_regions:
+    first, second = result.sides
+    same_mediator = first.analysis.regions.mediator == second.analysis.regions.mediator
+    if not same_mediator and result.same_scans and not result.same_regions:
         sentences.append("Each mediator is fitted alone, so both may carry the same effect.")
     others = [method for method in methods if not METHODS[method].own_intervals]
     if result.same_regions and result.same_scans and others:
@@ -87,11 +92,11 @@ def _by_correlation(result: GroupComparison) -> list[str]:
         "above": stretches(grid, rows["ci_lower"].to_numpy() > 0),
         "below": stretches(grid, rows["ci_upper"].to_numpy() < 0),
     }
-    clauses = [
-        f"{where} zero {listing(f'from {setting(a)} to {setting(b)}' for a, b in found)}"
-        for where, found in spans.items()
-        if found
-    ]
+    clauses = []
+    for where, found in spans.items():
+        if found:
+            ranges = [f"from {setting(start)} to {setting(end)}" for start, end in found]
+            clauses.append(f"{where} zero {listing(ranges)}")
     state = f"is {', and '.join(clauses)}" if clauses else "includes zero at every value"
     return [
         f"With one path correlation on both sides, from {setting(grid[0])} to {setting(grid[-1])}, "
@@ -101,17 +106,19 @@ def _by_correlation(result: GroupComparison) -> list[str]:
 
 def comparison_methods(result: GroupComparison) -> MethodsText:
     """Describe both sides, saying once what they share, and then the comparison."""
-    first, second = map(pair_methods, result.sides)
+    first = pair_methods(result.sides[0])
+    second = pair_methods(result.sides[1])
     paragraphs = [f"Two analyses were compared, “{result.names[0]}” and “{result.names[1]}”."]
     for one, other in zip(first.paragraphs, second.paragraphs, strict=True):
         paragraphs += [one] if one == other else _both(one, other)
-    references = tuple(dict.fromkeys([*first.references, *second.references]))
+    references = tuple(distinct([*first.references, *second.references]))
     return MethodsText((*paragraphs, _comparison_paragraph(result)), references)
 
 
 def _both(one: str, other: str) -> list[str]:
     """Give the second paragraph's other sentences alone, if they answer to the first's."""
-    ours, theirs = (re.split(r"(?<=\.) (?=[A-Z])", text) for text in (one, other))
+    ours = _BETWEEN_SENTENCES.split(one)
+    theirs = _BETWEEN_SENTENCES.split(other)
     if len(ours) != len(theirs):
         return [f"First analysis: {one}", f"Second analysis: {other}"]
     changed = " ".join(sentence for sentence in theirs if sentence not in ours)

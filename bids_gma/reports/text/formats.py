@@ -1,7 +1,7 @@
 """Numbers and lists as a reader sees them. Every number on a page is rounded here."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import pandas as pd
@@ -65,6 +65,16 @@ def count(n: int, noun: str) -> str:
     ('1 run', '1,200 volumes')
     """
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def span(values: Collection[float]) -> str:
+    """Give the range of some values, or the one value if they read the same.
+
+    >>> span([2.0, 0.72, 2.0]), span([2.0, 2.00001])
+    ('0.72 to 2', '2')
+    """
+    lowest, highest = f"{min(values):.4g}", f"{max(values):.4g}"
+    return lowest if lowest == highest else f"{lowest} to {highest}"
 
 
 def listing(items: Iterable[str]) -> str:

@@ -12,7 +12,7 @@ from bids_gma.records.pair import GroupPair
 from bids_gma.records.participant import Analysis, RunFacts
 from bids_gma.references import Bibliography
 from bids_gma.reports.pages.group_view import GroupView
-from bids_gma.reports.text.formats import count, listing, number, setting
+from bids_gma.reports.text.formats import count, listing, number, setting, span
 from bids_gma.reports.text.treatment import name_others, treatment_sentences
 from bids_gma.reports.text.upstream import upstream_sentences
 from bids_gma.settings.inference import COMPARISONS
@@ -79,10 +79,8 @@ def _regions(analysis: Analysis, works: Bibliography) -> list[str]:
         sentences.append(f"Runs came from {listing(f'ses-{s}' for s in analysis.sessions)} only.")
     if analysis.bids_filter:
         sentences.append(f"Runs were selected with the filter {analysis.bids_filter}.")
-    mediator, outcome = (
-        f"“{region.name}”, {describe_region(region, regions)}"
-        for region in (regions.mediator, regions.outcome)
-    )
+    mediator = f"“{regions.mediator.name}”, {describe_region(regions.mediator, regions)}"
+    outcome = f"“{regions.outcome.name}”, {describe_region(regions.outcome, regions)}"
     if regions.search:
         whose = "each participant’s own" if regions.is_own(regions.mediator) else "the"
         atlas = f" of {whose} atlas {regions.atlas.rsplit('/', 1)[-1]}" if regions.atlas else ""
@@ -119,23 +117,27 @@ def _onset_shift(seconds: float) -> list[str]:
 
 def _nuisance(analysis: Analysis, works: Bibliography) -> str:
     terms = ["a constant", "any other modelled conditions"]
-    if modulators := analysis.design.modulators:
+    modulators = analysis.design.modulators
+    if modulators:
         terms.append(f"centred modulators ({', '.join(modulators)})")
-    if cutoff := analysis.denoising.high_pass:
+    cutoff = analysis.denoising.high_pass
+    if cutoff:
         terms.append(f"discrete cosines below {setting(cutoff)} Hz")
     terms += _confounds(analysis.denoising, works)
     return f"Within each run, {listing(terms)} were regressed out of Z, M and R alike."
 
 
 def _confounds(denoising: Denoising, works: Bibliography) -> list[str]:
-    return [
-        f"up to six anatomical CompCor components {works.cite(references.COMPCOR)} with the "
-        "cosines that were removed before computing them"
-        if name == "acompcor"
-        else _CONFOUNDS.get(name, f"the confounds matching “{name}”")
-        for name in denoising.confounds
-        if name != "none" and not _is_spike(name)
-    ]
+    terms = []
+    for name in denoising.confounds:
+        if name == "acompcor":
+            terms.append(
+                f"up to six anatomical CompCor components {works.cite(references.COMPCOR)} with "
+                "the cosines that were removed before computing them"
+            )
+        elif name != "none" and not _is_spike(name):
+            terms.append(_CONFOUNDS.get(name, f"the confounds matching “{name}”"))
+    return terms
 
 
 def _is_spike(confound: str) -> bool:
@@ -186,7 +188,7 @@ def group_paragraph(result: GroupPair, works: Bibliography) -> str:
 
 def sample_sentences(result: GroupResult) -> list[str]:
     """Say who was analysed."""
-    times = " to ".join({f"{end(result.cohort.repetition_times):.4g}": None for end in (min, max)})
+    times = span(result.cohort.repetition_times)
     sentences = [
         f"The group analysis included {count(len(result.cohort.ids), 'participant')} "
         f"(repetition time {times} s)."
@@ -202,16 +204,21 @@ def sample_sentences(result: GroupResult) -> list[str]:
             limits.append(f"{column} {relation.replace('<=', '≤').replace('>=', '≥')} {value}")
         else:
             values.setdefault(column, []).append(f"“{value}”")
-    if rules := [*(f"{name} = {' or '.join(texts)}" for name, texts in values.items()), *limits]:
+    rules = [f"{name} = {' or '.join(texts)}" for name, texts in values.items()]
+    rules += limits
+    if rules:
         sentences.append(f"They were selected by {listing(rules)}.")
     cohort = result.cohort
     sentences += [f"Here {name} is {MEASURES[name]}." for name in cohort.measured]
     excluded = [each.name for each in result.cohort.left_out if each.excluded]
-    if names := [*excluded, *cohort.excluded_runs]:
+    names = [*excluded, *cohort.excluded_runs]
+    if names:
         sentences.append(f"The analyst excluded {listing(names)}.")
-    if filtered := cohort.warned.get(CohortCode.OWN_FILTER.name.lower()):
+    filtered = cohort.warned.get(CohortCode.OWN_FILTER.name.lower())
+    if filtered:
         sentences.append(f"The runs of {listing(filtered)} were chosen by a filter of their own.")
-    if others := len(result.cohort.left_out) - len(excluded):
+    others = len(result.cohort.left_out) - len(excluded)
+    if others:
         sentences.append(
             f"The sample omits {count(others, 'other participant')}, not selected or without "
             "usable data."
@@ -226,7 +233,8 @@ def _estimators(result: GroupPair, works: Bibliography) -> list[str]:
 
     lead = result.lead_method
     sentences = [f"Group effects were estimated by {describe(lead)}."]
-    if others := [describe(method) for method in result.inference.methods if method != lead]:
+    others = [describe(method) for method in result.inference.methods if method != lead]
+    if others:
         sentences.append(f"They were compared with estimates by {listing(others)}.")
     sentences.append("The indirect effect was the product of the group’s A and B.")
     return sentences
@@ -244,7 +252,8 @@ def _delta(result: GroupPair) -> list[str]:
             )
         if any(CODES.get(each.code) is FitCode.DELTA_ASSUMPTION for each in result.findings):
             sentences.append("A check against simulations from the fitted model rejected this.")
-        if fixed := [path for path in "ABC" if path not in varying]:
+        fixed = [path for path in "ABC" if path not in varying]
+        if fixed:
             sentences.append(f"All participants were taken to have the same {listing(fixed)}.")
         low, high, _ = result.model.delta_grid
         sentences.append(
@@ -266,7 +275,8 @@ def _correlation(result: GroupPair, works: Bibliography) -> list[str]:
     fit, level = view.estimates[view.by_correlation], 100 * result.inference.confidence_level
     value = fit["path_correlation"].estimate
     source = f"was assumed to be {setting(value)}"
-    if used := result.verdict.controls:
+    used = result.verdict.controls
+    if used:
         source = (
             f"was estimated as {number(value)} by putting {listing(f'“{name}”' for name in used)} "
             "in the mediator’s place, as a control"
@@ -306,7 +316,7 @@ def _covariates(result: GroupPair) -> list[str]:
 def _bootstrap(result: GroupPair, works: Bibliography) -> list[str]:
     inference, view = result.inference, GroupView(result)
     others = [method for method in view.methods if not METHODS[method].own_intervals]
-    which = "other " * (others != view.methods)
+    which = "" if others == view.methods else "other "
     if not others:
         return []
     if inference.n_bootstrap == 0:
@@ -334,6 +344,10 @@ def _bootstrap(result: GroupPair, works: Bibliography) -> list[str]:
     ]
     if inference.interval == "bca":
         sentences.append("The p-values had no such correction for bias or skew.")
-    if failed := [f"{n.n_failed:,} for {m}" for m, n in result.resampling.items() if n.n_failed]:
+    failed = []
+    for method, resamples in result.resampling.items():
+        if resamples.n_failed:
+            failed.append(f"{resamples.n_failed:,} for {method}")
+    if failed:
         sentences.append(f"Resamples that could not be fitted ({listing(failed)}) were left out.")
     return sentences

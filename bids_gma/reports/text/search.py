@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from bids_gma import references
 from bids_gma.analysis.verdict import doubts_in
+from bids_gma.distinct import distinct
 from bids_gma.findings.finding import first_few
 from bids_gma.records.search import GroupSearch
 from bids_gma.references import Bibliography
@@ -38,15 +39,20 @@ def explanation(result: GroupSearch) -> Iterator[str]:
     )
     median = "" if fit.median is None else number(fit.median)
     if fit.choices.path_correlation is not None:
-        source = "as you assumed" + f" (the candidates’ median is {median})" * bool(median)
+        source = "as you assumed"
+        if median:
+            source += f" (the candidates’ median is {median})"
+    elif median:
+        source = "the candidates’ median"
     else:
-        source = "the candidates’ median" if median else "since too few are candidates for a median"
+        source = "since too few are candidates for a median"
     yield (
         "A survivor’s response goes with the outcome’s, between people, beyond both zero and a "
         f"correlation of {number(fit.path_correlation)}, {source}, at a family-wise error rate of "
         f"{alpha}%."
     )
-    if names := result.runners_up["region"].tolist():
+    names = result.runners_up["region"].tolist()
+    if names:
         yield f"Only at a false discovery rate of {alpha}%: {first_few(names, _MOST_PRINTED)}."
     if result.survivors.empty:
         yield (
@@ -69,15 +75,22 @@ def search_summary(result: GroupSearch) -> str:
         f"{analysis.design.label} -> every parcel -> {analysis.regions.outcome.name}: "
         f"{len(result.cohort.ids)} participants, {result.model.lags} lags, "
         f"{result.model.first_level} first level",
-        *("", headline(result), "", *aligned(rows), ""),
+        "",
+        headline(result),
+        "",
+        *aligned(rows),
+        "",
         " ".join(explanation(result)),
-        *[CAUTION] * bool(result.commands),
-        *[f"Left out for overlapping the outcome: {first_few(list(result.overlapping))}."]
-        * bool(result.overlapping),
-        *[result.map_note] * bool(result.map_note),
-        *map(warning_line, result.causes),
-        *left_out_lines(result.cohort.left_out),
     ]
+    if result.commands:
+        lines.append(CAUTION)
+    if result.overlapping:
+        overlapping = first_few(list(result.overlapping))
+        lines.append(f"Left out for overlapping the outcome: {overlapping}.")
+    if result.map_note:
+        lines.append(result.map_note)
+    lines += [warning_line(findings) for findings in result.causes]
+    lines += left_out_lines(result.cohort.left_out)
     for name in survivors[:_MOST_PRINTED]:
         lines += ["", f"The full analysis of {name}, which reads no image:", result.commands[name]]
     if survivors[_MOST_PRINTED:]:
@@ -95,7 +108,7 @@ def search_methods(result: GroupSearch) -> MethodsText:
 
 def _tests(result: GroupSearch, works: Bibliography) -> Iterator[str]:
     fit, inference = result.fit, result.inference
-    adjusted = ["both regions’ noise levels", *{term.covariate: None for term in result.terms}]
+    adjusted = ["both regions’ noise levels", *distinct(term.covariate for term in result.terms)]
     yield (
         f"Each of {count(len(fit.table), 'parcel')} was tested in turn, on the participants in "
         "whom it was usable. B was estimated as the slope of participants’ total effects on their "

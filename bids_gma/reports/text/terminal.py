@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from bids_gma.analysis.verdict import Verdict
+from bids_gma.distinct import distinct
 from bids_gma.findings.catalogue import CODES
 from bids_gma.findings.finding import Finding, first_few
 from bids_gma.inputs.bids.study import LeftOut
@@ -36,18 +37,23 @@ def summary(result: GroupPair) -> str:
         *_notes(result),
         *map(warning_line, result.causes),
     ]
-    if runs := result.cohort.excluded_runs:
-        lines.append(f"Excluded runs: {first_few(list(runs))}")
+    if result.cohort.excluded_runs:
+        lines.append(f"Excluded runs: {first_few(list(result.cohort.excluded_runs))}")
     return "\n".join([*lines, *left_out_lines(result.cohort.left_out)])
 
 
 def warning_line(findings: Sequence[Finding]) -> str:
     """Give a warning, and its likely symptoms in brief."""
     cause, *symptoms = findings
-    alike = "more of this kind"
-    named = (alike if each.code == cause.code else CODES[each.code].summary for each in symptoms)
-    signs = "; ".join(dict.fromkeys(named))
-    return f"Warning: {cause}" + f" Probably of the same cause: {signs}." * bool(signs)
+    if not symptoms:
+        return f"Warning: {cause}"
+    signs = []
+    for symptom in symptoms:
+        if symptom.code == cause.code:
+            signs.append("more of this kind")
+        else:
+            signs.append(CODES[symptom.code].summary)
+    return f"Warning: {cause} Probably of the same cause: {'; '.join(distinct(signs))}."
 
 
 def pairs_summary(
@@ -88,13 +94,15 @@ def comparison_summary(result: GroupComparison) -> str:
     tables = []
     for key in keys:
         rows = [[str(key), *names, "difference", "p"]]
-        for method in found if key == "AB" else comparison.deciding(result):
+        methods = list(found) if key == "AB" else comparison.deciding(result)
+        for method in methods:
             cells = (estimate_cell(each[method][key]) for each in (*own, found))
             rows.append([method, *cells, _p(found[method][key])])
         tables += [*aligned(rows), ""]
-    rows = [
-        [m, *(estimate_cell(found[m][path]) for path in "ABC")] for m in comparison.deciding(result)
-    ]
+    rows = []
+    for method in comparison.deciding(result):
+        paths = [estimate_cell(found[method][path]) for path in "ABC"]
+        rows.append([method, *paths])
     lines = [
         f"{names[1]} minus {names[0]}: {len(first.cohort.ids)} participants with both, "
         f"{first.model.lags} lags, {first.model.first_level} first level",
@@ -109,8 +117,9 @@ def comparison_summary(result: GroupComparison) -> str:
         *_levels(first),
         *map(warning_line, result.causes),
     ]
-    if runs := dict.fromkeys(run for each in result.sides for run in each.cohort.excluded_runs):
-        lines.append(f"Excluded runs: {first_few(list(runs))}")
+    runs = distinct([*first.cohort.excluded_runs, *result.sides[1].cohort.excluded_runs])
+    if runs:
+        lines.append(f"Excluded runs: {first_few(runs)}")
     return "\n".join([*lines, *left_out_lines(result.cohort.left_out)])
 
 
@@ -130,14 +139,18 @@ def _estimates(result: GroupPair) -> list[str]:
         rows.append([method, *cells, _p(fit["AB"])])
     lines = aligned(rows)
     judged = [name for name in view.methods if name == result.lead_method or name in DECIDERS]
-    rows = [
-        [name, *(estimate_cell(view.estimates[name][path]) for path in "AB")] for name in judged
-    ]
-    lines += ["", *aligned([["method", "A (to the mediator)", "B (to the outcome)"], *rows])]
+    rows = [["method", "A (to the mediator)", "B (to the outcome)"]]
+    for name in judged:
+        fit = view.estimates[name]
+        rows.append([name, estimate_cell(fit["A"]), estimate_cell(fit["B"])])
+    lines += ["", *aligned(rows)]
     terms = [Effect("AB", term) for term in result.terms]
     tables = ("covariate", "effect on AB", terms), ("group", "its own AB", view.groups)
     for kind, title, keys in tables:
-        for name, fit in ((name, view.estimates[name]) for name in judged if keys):
+        if not keys:
+            continue
+        for name in judged:
+            fit = view.estimates[name]
             rows = [[str(key), estimate_cell(fit[key]), _p(fit[key])] for key in keys]
             lines += ["", *aligned([[f"{kind} ({name})", title, "p"], *rows])]
     return lines
@@ -159,18 +172,22 @@ def _intervals(result: GroupPair) -> Iterator[str]:
             f"({counts or 'none failed or ended on the boundary of δ'})."
         )
     for method in view.methods:
-        if kind := METHODS[method].own_intervals:
+        kind = METHODS[method].own_intervals
+        if kind:
             yield f"{method} has {100 * inference.confidence_level:g}% {kind} intervals."
 
 
 def _notes(result: GroupPair) -> Iterator[str]:
     inference, view = result.inference, GroupView(result)
     yield from _intervals(result)
-    if sentences := correlation_sentences(view):
+    sentences = correlation_sentences(view)
+    if sentences:
         yield " ".join(sentences)
     if inference.delta is not None:
         names = ", ".join(name for name in inference.methods if METHODS[name].seeks_delta)
-        fixed = f"δ was fixed at {inference.delta:g}{names and f' for {names}'}"
+        fixed = f"δ was fixed at {inference.delta:g}"
+        if names:
+            fixed += f" for {names}"
         yield f"{fixed}: the results hold for that value only."
     yield from view.caveats
     yield from _levels(result)
@@ -179,7 +196,8 @@ def _notes(result: GroupPair) -> Iterator[str]:
 
 
 def _levels(result: GroupPair) -> Iterator[str]:
-    for name, level in {t.covariate: t.reference for t in result.terms if t.reference}.items():
+    references = {term.covariate: term.reference for term in result.terms if term.reference}
+    for name, level in references.items():
         yield f"Levels of {name} are compared with {level}."
 
 

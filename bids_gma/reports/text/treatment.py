@@ -4,6 +4,7 @@ import json
 from collections.abc import Collection, Iterable, Iterator
 
 from bids_gma import references
+from bids_gma.distinct import distinct
 from bids_gma.records.participant import Analysis
 from bids_gma.references import Bibliography
 from bids_gma.reports.text.formats import listing, setting
@@ -20,16 +21,15 @@ def treatment_sentences(analysis: Analysis, works: Bibliography) -> Iterator[str
         yield f"The condition “{name}” was the events {listing(map(_whose, criteria))}."
     treatment = f"{'the contrast ' if contrast else ''}“{design.treatment}”"
     if analysis.node and design.stats_model:
-        steps = dict.fromkeys(step["Name"] for step in json.loads(analysis.node)["Instructions"])
+        steps = distinct(step["Name"] for step in json.loads(analysis.node)["Instructions"])
         yield (
             "The design and the confounds came from the run-level node of the BIDS Stats Model "
             f"{design.stats_model.name} (transformations: {', '.join(steps) or 'none'}), through "
             "pybids."
         )
-        terms = (f"{setting(weight)} × “{name}”" for name, weight in analysis.weights)
-        treatment += (
-            f" ({', '.join(terms)})" if analysis.weights != ((design.treatment, 1),) else ""
-        )
+        if analysis.weights != ((design.treatment, 1),):
+            terms = [f"{setting(weight)} × “{name}”" for name, weight in analysis.weights]
+            treatment += f" ({', '.join(terms)})"
     elif not design.conditions or design.treatment_column != "trial_type":
         treatment += f" in the events column “{design.treatment_column}”"
     yield f"The treatment (Z) was {treatment}."
@@ -39,11 +39,12 @@ def treatment_sentences(analysis: Analysis, works: Bibliography) -> Iterator[str
             "and their unmodulated response was nuisance, so A and C are per unit of that column."
         )
     hrf, source = _RESPONSES[design.hrf]
-    share = design.slice_time_ref
+    sampled = ""
+    if design.slice_time_ref is not None:
+        sampled = f", and sampled at {setting(design.slice_time_ref)} of each repetition time"
     yield (
         f"Events were convolved with the {hrf} haemodynamic response function "
-        f"{works.cite(source)}, as nilearn defines it {works.cite(references.NILEARN)}"
-        f"{'' if share is None else f', and sampled at {setting(share)} of each repetition time'}."
+        f"{works.cite(source)}, as nilearn defines it {works.cite(references.NILEARN)}{sampled}."
     )
     if design.ignore:
         yield f"Events of type {listing(_quoted(design.ignore))} were not modelled."

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from bids_gma.inputs.bids.timing import StartSource
 from bids_gma.records.participant import Analysis, RunFacts
-from bids_gma.reports.text.formats import listing
+from bids_gma.reports.text.formats import listing, span
 
 _SOURCES = {
     StartSource.SIDECAR: ", as the sidecars recorded",
@@ -17,9 +17,9 @@ def upstream_sentences(analysis: Analysis, facts: RunFacts) -> Iterator[str]:
     """Say when volumes were sampled, and what other pipelines did and supplied."""
     clauses = []
     for source, words in _SOURCES.items():
-        if times := [start for given, start in facts.starts if given is source]:
-            span = " to ".join({f"{end(times):.4g}": None for end in (min, max)})
-            clauses.append(f"{span} s into each repetition time{words}")
+        times = [start for given, start in facts.starts if given is source]
+        if times:
+            clauses.append(f"{span(times)} s into each repetition time{words}")
     # The treatment's sentences state a reference that the user gave.
     if clauses and analysis.design.slice_time_ref is None:
         yield f"Volumes were taken to be sampled {'; in other runs, '.join(clauses)}."
@@ -29,8 +29,9 @@ def upstream_sentences(analysis: Analysis, facts: RunFacts) -> Iterator[str]:
         if analysis.input_kind == "parcellated"
         else "This could not be done to Z."
     )
-    for steps in sorted(filter(None, facts.upstream)):
-        yield f"Earlier denoising had put {which} through {listing(steps)}. {alike}"
+    for steps in sorted(facts.upstream):
+        if steps:
+            yield f"Earlier denoising had put {which} through {listing(steps)}. {alike}"
     if facts.extra_confounds:
         names = listing(f"“{name}”" for name in sorted(facts.extra_confounds))
         yield f"Of the confounds, {names} came from tables other than fMRIPrep’s."
