@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bids_gma.analysis.fit import GroupFit
-from bids_gma.analysis.preparation import preparation_findings
+from bids_gma.analysis.preparation import low_pass_findings, preparation_findings
 from bids_gma.analysis.tables import GroupTables, movers, props
 from bids_gma.errors import DataError
 from bids_gma.findings.finding import Finding, first_few
@@ -42,6 +42,7 @@ def group_findings(fit: GroupFit, tables: GroupTables) -> list[Finding]:
     estimated = METHODS[fit.lead].seeks_delta and fit.choices.assumed.delta is None
     return [
         *preparation_findings(fit.group.by_participant),
+        *low_pass_findings(fit.group.runs),
         *(_delta_assumption(fit, samples) if estimated else ()),
         *_size(len(fit.group.ids), estimated=estimated),
         *_small_groups(fit),

@@ -6,10 +6,15 @@ import numpy as np
 
 from bids_gma.findings.finding import Finding, first_few
 from bids_gma.findings.fit import FitCode
+from bids_gma.findings.series import SeriesCode
 from bids_gma.model.algebra import Flags
+from bids_gma.model.diagnostics.bandwidth import low_pass_cutoff
 from bids_gma.model.diagnostics.measures import look_standardised
 from bids_gma.model.diagnostics.unprepared import have_baseline, recur
 from bids_gma.model.first_level.gram import Run
+
+# A filter is applied to a whole study, so a few runs show it, at a small part of the cost.
+_MOST_RUNS_FOR_FILTER = 20
 
 
 def preparation_findings(participants: Mapping[str, Sequence[Run]]) -> Iterator[Finding]:
@@ -50,3 +55,17 @@ def preparation_findings(participants: Mapping[str, Sequence[Run]]) -> Iterator[
             "Z-scoring produces a confident, false δ. Start again from series that were not "
             "rescaled."
         )
+
+
+def low_pass_findings(runs: Sequence[Run]) -> Iterator[Finding]:
+    """Look for a low-pass filter, as the participant level did in the runs that it cleaned."""
+    unchecked = [run for run in runs if run.nuisance_rank == 0 and run.retained.any()]
+    step = max(1, len(unchecked) // _MOST_RUNS_FOR_FILTER)
+    for run in unchecked[::step]:
+        if low_pass_cutoff(run.values[:, 1:], run.retained, run.values[:, :1]) is not None:
+            yield SeriesCode.LOW_PASS(
+                "Some series have almost no high frequencies, so they were low-pass filtered. The "
+                "lags then describe the filter and not the brain, and A and C can shrink to a "
+                "tenth. Start again from series without that filter."
+            )
+            return

@@ -87,6 +87,16 @@ def group_timing(people: Sequence[TaskFit]) -> Iterator[Finding]:
         )
 
 
+def described_group_timing(people: Sequence[TaskFit]) -> str:
+    """Say what the check of a group found, in agreement with its warning."""
+    for warning in group_timing(people):
+        return warning.message
+    group = TaskFit.pooled(people)
+    if not group.responds:
+        return "Across the group, no response to the events was found, on time or at any shift."
+    return f"Across the group, the best-fitting response comes {_when(group)}."
+
+
 def _shares_shift(part: TaskFit, whole: TaskFit) -> bool:
     """Whether some of a participant's runs are mistimed as they all are together."""
     gap = min(abs(shift - whole.shift) for shift in part.candidates)

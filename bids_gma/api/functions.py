@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bids_gma.analysis.fit import Choices, GroupFit, GroupSeries, fit_methods
-from bids_gma.analysis.preparation import preparation_findings
+from bids_gma.analysis.preparation import low_pass_findings, preparation_findings
 from bids_gma.api.display import FrozenMap
 from bids_gma.api.keywords import as_correlation, as_names, as_paths, as_seed
 from bids_gma.api.results import BootstrapResult, SingleLevelResult, TwoLevelResult
@@ -19,6 +19,7 @@ from bids_gma.findings.arguments import ArgumentCode
 from bids_gma.findings.catalogue import CODES
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.fit import FitCode
+from bids_gma.findings.series import SeriesCode
 from bids_gma.methods import (
     FIRST_LEVELS,
     INTERVALS,
@@ -36,7 +37,12 @@ from bids_gma.model.inference.single_level import infer
 from bids_gma.model.limits import MAX_LAGS, MAX_RESAMPLES, check_between, check_count
 from bids_gma.model.parameters import PATHS, Assumptions, Parameter
 
-_PREPARATION = (FitCode.MEANS_NOT_ZERO, FitCode.REPEATED_SERIES, FitCode.STANDARDISED_SERIES)
+_PREPARATION = (
+    FitCode.MEANS_NOT_ZERO,
+    FitCode.REPEATED_SERIES,
+    FitCode.STANDARDISED_SERIES,
+    SeriesCode.LOW_PASS,
+)
 
 
 def fit_single_level(
@@ -93,7 +99,7 @@ def fit_single_level(
         lags=lags,
         first_level=first_level,
         _runs=runs,
-        _announced=announced(preparation_findings({"": runs})),
+        _announced=announced([*preparation_findings({"": runs}), *low_pass_findings(runs)]),
         n_rows=int(reduced.n[0]),
         stationary=bool(companion_radius(own_var(reduced))[0] < 1),
     )

@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import pandas as pd
 
-from bids_gma.analysis.preparation import preparation_findings
+from bids_gma.analysis.preparation import low_pass_findings, preparation_findings
 from bids_gma.analysis.search import SearchFit, first_levels, search_group
 from bids_gma.analysis.verdict import doubts_in
 from bids_gma.api.concluded import concluded
@@ -230,7 +231,8 @@ def _search_tables(
     if keywords["covariates"] is not OWN and keywords["covariates"] is not None:
         covariates = as_covariates(keywords["covariates"], list(samples))
     fit = search_group(list(zip(regions, fits, strict=True)), covariates, choices)
-    return fit, [*fit.findings, *preparation_findings(samples)]
+    filtered = low_pass_findings(list(chain.from_iterable(samples.values())))
+    return fit, [*fit.findings, *preparation_findings(samples), *filtered]
 
 
 def _runs(tables: Sequence[Any], outcome: Hashable) -> tuple[list[str], list[ParcelRun]]:

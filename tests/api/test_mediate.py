@@ -6,8 +6,9 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal
 
-from bids_gma import compare, fit_two_level, load_analysis, mediate
+from bids_gma import compare, fit_single_level, fit_two_level, load_analysis, mediate
 from bids_gma.derivatives.tables import read_table
 from tests.workflows.compare.two_sides import TwoSides, drawn
 
@@ -113,3 +114,13 @@ def test_what_cannot_be_done_is_refused(study):
     post.participants["sub-01"][0]["mediator"] *= 2
     with pytest.raises(ValueError, match="changed after it was loaded"):
         mediate(post)
+
+
+def test_the_callers_own_series_are_checked_for_a_low_pass_filter():
+    series = np.array(drawn()[0])
+    assert "low_pass" not in mediate(series, methods="kkb", n_resamples=0).warning_codes
+    series[..., 1:] = signal.filtfilt(*signal.butter(2, 0.32), series[..., 1:], axis=1)
+    with pytest.warns(UserWarning, match="low_pass"):
+        mediate(series, methods="kkb", n_resamples=0)
+    with pytest.warns(UserWarning, match="low_pass"):
+        fit_single_level(series[0])

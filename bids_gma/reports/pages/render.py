@@ -6,7 +6,7 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from bids_gma.analysis.timing import described_shift
+from bids_gma.analysis.timing import described_group_timing
 from bids_gma.inputs.suggestions import without_folders
 from bids_gma.methods import METHODS
 from bids_gma.model.parameters import Effect
@@ -38,7 +38,7 @@ def _environment() -> Environment:
         cell=formats.cell,
         counted=formats.count,
         data_uri=_data_uri,
-        described_shift=described_shift,
+        described_group_timing=described_group_timing,
         describe_region=describe_region,
         listing=formats.listing,
         meaning=vocabulary.meaning,

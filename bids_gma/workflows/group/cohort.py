@@ -11,9 +11,11 @@ from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.design.traits import Traits
 from bids_gma.errors import DataError, MissingInputError, NothingSelectedError
 from bids_gma.findings.finding import Finding
+from bids_gma.findings.series import SeriesCode
 from bids_gma.inputs.bids.exclusions import check_exclusions, scans_of
 from bids_gma.inputs.bids.filenames import labels_in
 from bids_gma.inputs.bids.study import EXCLUDED, LeftOut
+from bids_gma.inputs.suggestions import name_some
 from bids_gma.methods import FIRST_LEVELS, METHODS
 from bids_gma.model.first_level.gram import Gram
 from bids_gma.records.group import Cohort, runs_of
@@ -153,10 +155,14 @@ class _CohortBuilder:
         """Give the group's model, and leave out those whose mediator it cannot be fitted to."""
         analysis = self._participants[0].analysis
         model = replace(analysis.model, **self._settings.refit)
-        if "mediator" not in analysis.regions.single:  # nobody is lost for one parcel of many
-            return model
-        if not any(METHODS[method].has_var for method in self._settings.inference.methods):
+        has_mediator = "mediator" in analysis.regions.single
+        methods = self._settings.inference.methods
+        if has_mediator and not any(METHODS[method].has_var for method in methods):
             model = replace(model, lags=0)
+        if model.lags:
+            _refuse_low_passed(self._participants)
+        if not has_mediator:  # nobody is lost for one parcel of many
+            return model
         gram = Gram.of(map(runs_of, self._participants), model.lags)
         problems = FIRST_LEVELS[model.first_level].load().unfit(gram)
         if problems:
@@ -211,3 +217,18 @@ class _CohortBuilder:
 
     def _left_out(self) -> tuple[LeftOut, ...]:
         return tuple(LeftOut(f"sub-{label}", why) for label, why in sorted(self._reasons.items()))
+
+
+def _refuse_low_passed(participants: Sequence[Participant]) -> None:
+    """Refuse a refit with lags of series that the participant level took only without them."""
+    code, filtered = SeriesCode.LOW_PASS("").code, []
+    for participant in participants:
+        for run in participant.runs:
+            if any(warning.code == code for warning in run.warnings):
+                filtered.append(participant.label)
+                break
+    if filtered:
+        raise DataError(
+            f"The series of {name_some(filtered, 5)} were low-pass filtered, so the lags would "
+            "describe the filter and not the brain. Use --lags 0, or make them again without it."
+        )

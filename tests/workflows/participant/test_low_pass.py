@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.bandwidth import butterworth, ideal
+from bids_gma.cli.main import main
 from tests.workflows.small_study import STEM, SmallStudy, write
 
 
@@ -50,3 +51,14 @@ def test_a_filtered_table_is_refused_and_a_stated_filter_is_named_once(tmp_path)
     run = study.series("--lags", "0", regions=regions)
     assert [warning.code for warning in run.warnings].count("low_pass") == 1
     assert run.task_fit is None
+
+
+def test_the_group_level_does_not_refit_them_with_lags(tmp_path, capsys):
+    study, _ = filtered_study(tmp_path)
+    for label in "234":
+        study.add(f"sub-0{label}_task-stop")
+    assert study.run("--lags", "0") == 0
+    group = [str(study.raw), str(study.out), "group", "--n-bootstrap", "0", "--skip-reports"]
+    assert main([*group, "--lags", "2"]) == 65
+    assert "sub-01 were low-pass filtered" in capsys.readouterr().err
+    assert main([*group, "--lags", "2", "--exclude", "01", "--method", "two-stage"]) == 0
