@@ -30,6 +30,7 @@ RESULT_COLUMNS = {
     "outcome": "The outcome's name.",
     "n_participants": "Participants who entered.",
     "conclusion": "The verdict in one word: Conclusion in its sidecar.",
+    "doubts": "The codes of its warnings that can change the conclusion.",
     "method": "The method that its summary leads with.",
     "AB": "The indirect effect by that method; for a comparison the second's minus the first's.",
     "ci_lower": "The lower end of its interval.",

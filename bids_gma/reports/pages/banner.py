@@ -4,7 +4,7 @@ import html
 import re
 
 _BANNER = re.compile(r'<p id="outdated".*?</p>\n')
-_STYLE = "margin: 0; padding: 1em; background: #8a1c1c; color: #fff; text-align: center"
+_STYLE = "max-width: none; padding: 1em; background: #8a1c1c; color: #fff"
 
 
 def with_banner(page: str, reason: str | None) -> str:

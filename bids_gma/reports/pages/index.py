@@ -12,6 +12,8 @@ from urllib.parse import quote
 
 import pandas as pd
 
+from bids_gma.findings.catalogue import CODES
+from bids_gma.kinds import KINDS
 from bids_gma.reports.pages.render import render
 from bids_gma.reports.text.claim import CONCLUSIONS
 from bids_gma.reports.text.formats import Estimate
@@ -49,15 +51,17 @@ def index_report(results: pd.DataFrame) -> str:
         for column, cell in record.items():
             row[str(column)] = None if pd.isna(cell) else cell
         row["effects"] = _effects(row)
+        row["doubts"] = [CODES[code].summary for code in (row["doubts"] or "").split(",") if code]
         row["link"] = quote(row["report"] or row["table"])
         families.setdefault((row["kind"], row["task"]), []).append(row)
-    sections = []
+    sections: list[dict[str, Any]] = []
     for (kind, task), rows in families.items():
         effects: list[Estimate] = []
         for row in rows:
             effects += row["effects"].values()
         axis = Axis.holding(effects) if effects else None
         sections.append({"kind": kind, "task": task, "rows": rows, "axis": axis})
+    sections.sort(key=lambda section: list(KINDS).index(section["kind"]))
     return render(
         "index.html",
         sections=sections,

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from bids_gma.analysis.verdict import doubts_in
 from bids_gma.derivatives.overview import RESULT_COLUMNS
 from bids_gma.derivatives.provenance import effective_options
 from bids_gma.derivatives.results import Source, StoredResult
@@ -62,6 +63,7 @@ def _answer(result: StoredResult) -> dict[str, object]:
     """Give the verdict, and AB by the lead method and by ``slope`` where there is one AB."""
     notes = result.notes
     answer = {"conclusion": notes.get("Conclusion"), "verdict": notes.get("Verdict")}
+    answer["doubts"] = ",".join(doubts_in(result.findings)) or None
     table = result.table(result.paths.kind.tables[0])
     if "parameter" not in table:
         return answer

@@ -69,11 +69,13 @@ def test_the_page_links_and_plots_every_result(study):
     page, table = (study.out / "index.html").read_text("utf-8"), results(study)
     assert "<b>go" not in page
     links = re.findall(r'<a href="([^"]+)"', page)
-    assert links == table.report.fillna(table.table).tolist()
+    assert sorted(links) == sorted(table.report.fillna(table.table))
+    assert table.doubts.str.contains("few_participants").all()
+    assert page.count("too few participants") >= len(table)
     assert all((study.out / link).exists() for link in links)
     pairs = table[table.kind == "pair"]
     bounded = pairs[["AB", "slope_AB"]].stack()
-    places = [float(x) for x in re.findall(r'<circle cx="([\d.]+)%"', page)][-len(bounded) :]
+    places = [float(x) for x in re.findall(r'<circle cx="([\d.]+)%"', page)][: len(bounded)]
     assert pd.Series(places).corr(pd.Series(bounded.to_numpy())) > 0.9999
 
 
