@@ -17,6 +17,7 @@ from bids_gma.analysis.fit import (
 )
 from bids_gma.analysis.tables import bootstrap_table, curve_table, estimates_table, movers, props
 from bids_gma.analysis.verdict import Verdict, side
+from bids_gma.distinct import distinct
 from bids_gma.errors import DataError
 from bids_gma.findings.catalogue import CODES
 from bids_gma.findings.comparison import ComparisonCode
@@ -154,16 +155,17 @@ def comparison_findings(fit: ComparisonFit) -> Iterator[Finding]:
         )
     used = [each.slope.measured_by for each in fit.sides if each.slope]
     if used and {*used[0]} != {*used[1]}:
-        first, second = (", ".join(names) or "no control" for names in used)
+        first = ", ".join(used[0]) or "no control"
+        second = ", ".join(used[1]) or "no control"
         yield ComparisonCode.SIDES_CONTROLS(
             f"The path correlation was measured in {first} on the first side and in {second} on "
             "the second, which can make a difference by itself. Give both the same --control "
             "regions, or one --path-correlation."
         )
-    sizes = [
-        float(np.median([run.values[run.retained, 0].std() for run in each.group.runs]))
-        for each in fit.sides
-    ]
+    sizes = []
+    for each in fit.sides:
+        by_run = [run.values[run.retained, 0].std() for run in each.group.runs]
+        sizes.append(float(np.median(by_run)))
     if max(sizes) > _UNEQUAL_SIZE * min(sizes):
         yield ComparisonCode.SIDES_DESIGNS(
             f"The treatment's regressor has a standard deviation of {sizes[0]:.3g} on the first "
@@ -205,5 +207,5 @@ def difference_verdict(
     """Judge the difference in AB. Controls count only if both sides have some."""
     controls = []
     if first.controls and second.controls:
-        controls = list(dict.fromkeys([*first.controls, *second.controls]))
+        controls = distinct([*first.controls, *second.controls])
     return Verdict.of(tables.comparison, findings, controls, first.delta)

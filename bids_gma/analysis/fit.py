@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from bids_gma.distinct import distinct
 from bids_gma.errors import DataError
 from bids_gma.methods import DEFAULT_METHODS, FIRST_LEVELS, METHODS, by_rank, fit_first_level
 from bids_gma.model.algebra import Floats
@@ -51,7 +52,9 @@ class GroupSeries:
         self.ids = tuple(runs)
         self.series = tuple(runs.values())
         self.covariates = covariates or Covariates.of(len(runs))
-        self.runs = [run for each in self.series for run in each]
+        self.runs: list[Run] = []
+        for own in self.series:
+            self.runs += own
         self.refused = refused or {}
         self._grams: dict[int, Gram] = {}
         self._samples: dict[tuple[int, str], Sample] = {}
@@ -66,7 +69,7 @@ class GroupSeries:
         """Fit everyone's first level."""
         if (lags, first_level) not in self._samples:
             reduced = fit_first_level(self.gram(lags), first_level, self.ids)
-            ranks = np.array([sum(run.nuisance_rank for run in each) for each in self.series])
+            ranks = np.array([_nuisance_rank(runs) for runs in self.series])
             level = FIRST_LEVELS[first_level].load()
             controls = {}
             for run in self.runs:
@@ -148,7 +151,11 @@ class GroupFit:
         for found in (*self.methods.values(), self.mar):
             if found:
                 keys += found.fits.values
-        return tuple(dict.fromkeys(keys))
+        return tuple(distinct(keys))
+
+
+def _nuisance_rank(runs: Sequence[Run]) -> int:
+    return sum(run.nuisance_rank for run in runs)
 
 
 def fit_methods(group: GroupSeries, choices: Choices, run: Runner = map) -> GroupFit:

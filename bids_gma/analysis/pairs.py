@@ -21,7 +21,9 @@ def indirect_effects(
     estimate over its standard error, if that is smaller.
     """
     rows = estimates[estimates["parameter"] == "AB"].rename(columns={"estimate": "AB"})
-    ab, se, p = (rows[name].to_numpy(float) for name in ("AB", "se", "p_value"))
+    ab = rows["AB"].to_numpy(float)
+    se = rows["se"].to_numpy(float)
+    p = rows["p_value"].to_numpy(float)
     least = np.array([2 / (n_fitted.get(method, 0) + 1) for method in rows["method"]])
     with np.errstate(all="ignore"):
         tail = 2 * stdtr(n_participants - 1, -np.abs(ab / se))

@@ -31,8 +31,9 @@ def spectral_radius(runs: Sequence[Run], *, lags: int, first_level: str) -> floa
 
 def whitening(runs: Sequence[Run], *, lags: int, first_level: str) -> tuple[Floats, Floats, float]:
     """Give the residuals' autocorrelations before and after the VAR, and white noise's bound."""
-    before, after = (
-        autocorrelations(runs, fit_first_level(Gram.of([runs], p), first_level), max(10, lags + 4))
-        for p in (0, lags)
-    )
+    reach = max(10, lags + 4)
+    without_var = fit_first_level(Gram.of([runs], 0), first_level)
+    with_var = fit_first_level(Gram.of([runs], lags), first_level)
+    before = autocorrelations(runs, without_var, reach)
+    after = autocorrelations(runs, with_var, reach)
     return before, after, 1.96 / np.sqrt(sum(run.retained.sum() for run in runs))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from bids_gma.distinct import distinct
 from bids_gma.findings.finding import Finding, first_few
 from bids_gma.findings.fit import FitCode
 from bids_gma.findings.series import SeriesCode
@@ -31,8 +32,8 @@ def preparation_findings(participants: Mapping[str, Sequence[Run]]) -> Iterator[
     def whose(marked: Flags) -> str:
         if len(participants) == 1:
             return ""
-        names = dict.fromkeys(owners[index] for index in np.flatnonzero(marked))
-        return f" of participant(s) {first_few(list(names), 5)}"
+        names = distinct(owners[index] for index in np.flatnonzero(marked))
+        return f" of participant(s) {first_few(names, 5)}"
 
     with_baseline = have_baseline(values, sizes)
     if with_baseline.any():

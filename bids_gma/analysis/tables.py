@@ -8,6 +8,7 @@ import pandas as pd
 
 from bids_gma.analysis.fit import GroupFit
 from bids_gma.analysis.verdict import Verdict
+from bids_gma.distinct import distinct
 from bids_gma.errors import DataError
 from bids_gma.findings.finding import Finding
 from bids_gma.methods import FIRST_LEVELS, METHODS
@@ -109,7 +110,7 @@ def bootstrap_table(fit: GroupFit) -> pd.DataFrame:
         if found.resampled:
             draws = {str(key): values for key, values in found.resampled.draws.values.items()}
             parts.append({"method": method, "replicate": replicates, **draws})
-    return _stack(parts, list(dict.fromkeys(columns)))
+    return _stack(parts, distinct(columns))
 
 
 def _profile(fit: GroupFit) -> pd.DataFrame:
@@ -135,7 +136,9 @@ def _stack(parts: Sequence[Mapping[str, object]], columns: list[str]) -> pd.Data
 
 def _participants(fit: GroupFit) -> pd.DataFrame:
     n_runs = [len(runs) for runs in fit.group.series]
-    n_volumes = [sum(int(run.retained.sum()) for run in runs) for runs in fit.group.series]
+    n_volumes = []
+    for runs in fit.group.series:
+        n_volumes.append(sum(int(run.retained.sum()) for run in runs))
     decisive = movers(fit) | props(fit)
     parts: list[dict[str, object]] = []
     for method, estimator in fit.estimators.items():

@@ -36,7 +36,8 @@ def described_timing(runs: Mapping[str, TaskFit], p_values: Sequence[float] = ()
 
     ``p_values`` are those of the treatment's effects, which may show what the whole task does not.
     """
-    for warning in participant_timing(runs):
+    warning = next(participant_timing(runs), None)
+    if warning:
         return warning.message
     fit = TaskFit.pooled(list(runs.values()))
     if not fit.responds and any(p < _CLEAR_EFFECT for p in p_values):

@@ -46,11 +46,13 @@ class Shown(ABC):
 
     def __repr__(self) -> str:
         title, rows, notes, warnings = self._summary()
-        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-        table = (
-            "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
-            for name, *cells in rows
-        )
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        table = []
+        for name, *numbers in rows:
+            cells = [name.ljust(widths[0])]
+            for number, width in zip(numbers, widths[1:], strict=True):
+                cells.append(number.rjust(width))
+            table.append("  ".join(cells).rstrip())
         lines = [title, *table, *notes, *(f"Warning: {text}" for text in warnings)]
         return "\n".join(lines).translate(_SPELLED)
 

@@ -33,10 +33,10 @@ def draw_paths(rows: Mapping[str, Estimate], names: Sequence[str], ax: Axes | No
     axes.set_axis_off()
     box = {"boxstyle": "round,pad=0.4", "facecolor": "#eef4f9", "edgecolor": "#35536b"}
     style = {"ha": "center", "va": "center", "color": BLACK, "parse_math": False}
-    nodes = [
-        axes.text(x, y, f"{role}\n{short(str(name))}", style, bbox=box)
-        for (role, (x, y)), name in zip(_NODES.items(), names, strict=True)
-    ]
+    nodes = []
+    for role, name in zip(_NODES, names, strict=True):
+        x, y = _NODES[role]
+        nodes.append(axes.text(x, y, f"{role}\n{short(str(name))}", style, bbox=box))
     for start, end, colour in _ARROWS:
         source, target = nodes[start], nodes[end]
         axes.annotate(
@@ -64,7 +64,8 @@ def draw_sensitivity(
     """Draw a path against the assumption that the ``table`` holds, and the reported estimate."""
     check_choice("parameter", parameter, ("A", "B", "C", "AB", "total"))
     held = "delta" if "delta" in table else "path_correlation"
-    axes, at, effect = _axes(ax, (4.5, 3.2)), rows[held], rows[parameter]
+    axes = _axes(ax, (4.5, 3.2))
+    at, effect = rows[held], rows[parameter]
     if effect.unbounded:
         note = "A varies too little between participants:\nslope cannot tell"
         axes.text(0.5, 0.5, note, ha="center", va="center", transform=axes.transAxes)

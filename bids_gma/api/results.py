@@ -101,7 +101,8 @@ class _Result(Shown):
     @cached_property
     def _findings(self) -> list[Finding]:
         said = {finding.code for finding in self._announced}
-        return by_stakes([*self._announced, *(x for x in self._checks() if x.code not in said)])
+        unsaid = [finding for finding in self._checks() if finding.code not in said]
+        return by_stakes([*self._announced, *unsaid])
 
     @cached_property
     def _sensitivity(self) -> pd.DataFrame:

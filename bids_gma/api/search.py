@@ -29,6 +29,7 @@ from bids_gma.api.series import (
     with_cleaning,
 )
 from bids_gma.api.stored import StoredAnalysis, loaded_from
+from bids_gma.distinct import distinct
 from bids_gma.errors import DataError, UsageError
 from bids_gma.findings.finding import Finding, first_few
 from bids_gma.kinds import SEARCH
@@ -79,10 +80,10 @@ class SearchResult(Shown):
 
     def _summary(self) -> Summary:
         best = self._table.sort_values(["p_fwe", "p_value"], kind="stable")[_SHOWN]
-        rows = [
-            [region, str(count), *(f"{number:.3g}" for number in numbers)]
-            for region, count, *numbers in best.head(len(self.survivors) + 5).to_numpy()
-        ]
+        rows = []
+        for region, count, *numbers in best.head(len(self.survivors) + 5).to_numpy():
+            cells = [f"{number:.3g}" for number in numbers]
+            rows.append([region, str(count), *cells])
         title = (
             f"Search for mediators to {self.outcome}: {len(best)} regions, "
             f"{self.n_participants} participants, path correlation {self.path_correlation:.2f}"
@@ -242,9 +243,10 @@ def _runs(tables: Sequence[Any], outcome: Hashable) -> tuple[list[str], list[Par
     # A stored search's tables call it "outcome", and know its name.
     if all(x.attrs.get("outcome") == outcome and outcome not in x.names for x in tables):
         outcome = "outcome"
-    found: dict[Hashable, None] = {}
+    every_region: list[Hashable] = []
     for table in tables:
-        found |= dict.fromkeys(_regions(table, outcome))
+        every_region += _regions(table, outcome)
+    found = distinct(every_region)
     if not found:
         raise DataError(f"A table needs regions to search, besides {outcome}.")
     runs = []

@@ -302,8 +302,9 @@ def _as_run(series: Any, controls: Sequence[str]) -> Run:
 
 def retained_rows(values: Floats, table: Table | None) -> Flags:
     """Read the column ``retained``, if any, and require finite ``values`` (T, k) where it is 1."""
-    censors = table and "retained" in table.names
-    flags = table.numbers("retained") if table and censors else np.ones(len(values))
+    flags = np.ones(len(values))
+    if table and "retained" in table.names:
+        flags = table.numbers("retained")
     if flags.shape != values.shape[:1] or not ((flags == 0) | (flags == 1)).all():
         raise DataError("The column 'retained' must hold 1 or 0 for every volume.")
     bad = np.flatnonzero((flags == 1) & ~np.isfinite(values).all(axis=1))
@@ -349,7 +350,7 @@ def cleaning_attrs(run: Run) -> dict[str, Any]:
 def with_cleaning(run: Run, attrs: Mapping[str, Any]) -> Run:
     """Invert ``cleaning_attrs``. The size before cleaning says nothing of series rescaled since."""
     before, after = attrs.get("signal_sd", (None, None))
-    unchanged = before and np.allclose(after, _spread(run), rtol=1e-9, atol=0)
+    unchanged = bool(before) and np.allclose(after, _spread(run), rtol=1e-9, atol=0)
     rank = attrs.get("nuisance_rank", 0)
     return replace(run, nuisance_rank=rank, signal_sd=before if unchanged else None)
 

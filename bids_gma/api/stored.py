@@ -22,6 +22,7 @@ from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.provenance import analysis_to_json
 from bids_gma.derivatives.results import StoredResult, find_results
 from bids_gma.derivatives.tables import read_table
+from bids_gma.distinct import distinct
 from bids_gma.errors import DataError, UsageError
 from bids_gma.findings.arguments import ArgumentCode
 from bids_gma.findings.catalogue import CODES, by_stakes
@@ -227,7 +228,7 @@ def _choose(
     task: str | None,
 ) -> AnalysisPaths:
     """Find the one analysis that fits, or else the comparison of that name."""
-    comparisons = list(dict.fromkeys(x.paths.name for x in results if not x.paths.task))
+    comparisons = distinct(x.paths.name for x in results if not x.paths.task)
     if not analyses and not comparisons:
         raise UsageError(f"{root} holds no participant-level results. Give bids-gma's OUTPUT_DIR.")
     fitting = [key for key in analyses if task in (None, key[0]) and name in (None, key[1])]

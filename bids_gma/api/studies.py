@@ -175,9 +175,10 @@ def _with_controls(series: GroupSeries, cohort: Cohort, wanted: Sequence[str]) -
             raise UsageError(f"{cohort.analysis.name} has no control {name}. It has {has}.")
     participants = {}
     for participant, runs in series.by_participant.items():
-        participants[participant] = [
-            replace(run, controls={x: own for x, own in run.controls.items() if x in wanted})
-            for run in runs
-        ]
+        narrowed = []
+        for run in runs:
+            controls = {name: own for name, own in run.controls.items() if name in wanted}
+            narrowed.append(replace(run, controls=controls))
+        participants[participant] = narrowed
     refused = {name: why for name, why in series.refused.items() if name in wanted}
     return GroupSeries(participants, series.covariates, refused)

@@ -28,7 +28,10 @@ def read_config(path: Path) -> dict[str, Any]:
             f"{path} is not valid TOML: {error}. Write one option to a line, with text in straight "
             "quotes: treatment = 'STOP'."
         ) from None
-    known = {_key(flag): option for option in OPTIONS for flag in option.flags}
+    known = {}
+    for declared in OPTIONS:
+        for flag in declared.flags:
+            known[_key(flag)] = declared
     del known["config_file"]
     options: dict[str, Any] = {}
     for name, value in content.items():
@@ -60,9 +63,12 @@ def config_text(given: Mapping[str, Any]) -> str:
     # The group level takes these from the stored results, and can change only the model's.
     stored = SERIES_SECTIONS if level == "group" else ()
     values = {key: str(given[key]) for key in _POSITIONALS if key in given}
-    for section in (section for section in SECTIONS if section not in stored):
+    for section in SECTIONS:
+        if section in stored:
+            continue
+        defaults_are_stored = level == "group" and section is Model
         for option in options_of(section):
-            implied = option.is_switch or option.default is MISSING or (stored and section is Model)
+            implied = option.is_switch or option.default is MISSING or defaults_are_stored
             value = option.plain(given.get(option.key, None if implied else option.default))
             if option.logged and value not in (None, []):
                 values[option.key] = value

@@ -27,7 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     def action() -> None:
         nonlocal level_code
         given = _parser().parse_args(None if argv is None else [str(word) for word in argv])
-        level_code = (_run_search if given.search else _run)(given.folder, given.seed, given.nprocs)
+        run = _run_search if given.search else _run
+        level_code = run(given.folder, given.seed, given.nprocs)
 
     return run_command(action) or level_code
 
@@ -69,7 +70,8 @@ def _run(folder: Path, seed: int, nprocs: int) -> int:
     participant = [str(bids), str(out), "participant", *ANALYSIS_OPTIONS]
     group = [str(bids), str(out), "group", "--name", NAME]
     first = [*participant, "--participant-label", *reported]
-    if code := _run_levels([first, [*participant, "--skip-reports"], group], nprocs):
+    code = _run_levels([first, [*participant, "--skip-reports"], group], nprocs)
+    if code:
         return code
     paths = AnalysisPaths(out, TASK, NAME)
     print(f"\n{comparison(paths.group_table('estimates'))}\n")
@@ -89,7 +91,8 @@ def _run_search(folder: Path, seed: int, nprocs: int) -> int:
     search.write_search_study(bids, seed)
     participant = [str(bids), str(out), "participant", *search.analysis_options(bids)]
     group = [str(bids), str(out), "group", "--name", search.NAME]
-    if code := _run_levels([participant, group], nprocs):
+    code = _run_levels([participant, group], nprocs)
+    if code:
         return code
     print(f"\n{search.comparison(out)}")
     return 0
@@ -101,7 +104,8 @@ def _run_levels(commands: Sequence[Sequence[str]], nprocs: int) -> int:
     for command in commands:
         logger.info("\n$ bids-gma %s", shlex.join(command))
         # An earlier demo in this folder may have had another seed or version.
-        if code := bids_gma([*command, "--overwrite", "--nprocs", str(nprocs)]):
+        code = bids_gma([*command, "--overwrite", "--nprocs", str(nprocs)])
+        if code:
             return code
     return 0
 

@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import itertools
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -89,7 +90,7 @@ def _run(given: argparse.Namespace) -> None:
         n_controls=given.controls,
     )
     plan = Scenario(study, given.volumes, given.method, 2, given.n_bootstrap, given.random_seed)
-    trials = [(size, k) for size in given.participants for k in range(given.studies)]
+    trials = list(itertools.product(given.participants, range(given.studies)))
     outcomes = run_jobs(functools.partial(simulate_trial, plan), trials, given.nprocs)
     results = np.reshape([*with_progress(outcomes, len(trials), "Studies")], (-1, given.studies, 3))
     show(

@@ -12,6 +12,7 @@ from urllib.parse import unquote, urlparse
 from bids_gma.derivatives.files import write_error, write_json, write_text
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.tables import FORMAT_VERSION
+from bids_gma.distinct import distinct
 from bids_gma.errors import CannotCreateError, UsageError
 from bids_gma.inputs.tables.text import read_text
 from bids_gma.kinds import KINDS
@@ -50,7 +51,7 @@ def prepare_output(output_dir: Path, bids_dir: Path, links: Mapping[str, Path]) 
         "DatasetType": "derivative",
         "FormatVersion": FORMAT_VERSION,
         "GeneratedBy": [{"Name": "bids-gma", "Version": __version__}],
-        "SourceDatasets": [{"URL": uri} for uri in dict.fromkeys(uris.values())],
+        "SourceDatasets": [{"URL": uri} for uri in distinct(uris.values())],
         "DatasetLinks": uris,
     }
     if description != existing:
@@ -101,7 +102,7 @@ def log_config(output_dir: Path, level: str, text: str) -> None:
 def _ignore(path: Path) -> None:
     """Add our patterns to those of the user, or of an earlier version."""
     lines = read_text(path).splitlines() if path.exists() else []
-    missing = [pattern for pattern in dict.fromkeys(_IGNORED) if pattern not in lines]
+    missing = [pattern for pattern in distinct(_IGNORED) if pattern not in lines]
     if missing:
         write_text(path, "\n".join([*lines, *missing]) + "\n")
 

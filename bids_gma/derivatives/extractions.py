@@ -75,7 +75,7 @@ class ExtractionStore:
         grid = extraction.grid
         notes = {
             "Volumes": len(means),
-            "Grid": grid and {"Shape": grid.shape, "Affine": grid.affine.tolist()},
+            "Grid": {"Shape": grid.shape, "Affine": grid.affine.tolist()} if grid else None,
             "Sizes": extraction.sizes,
             "Columns": list(columns),
         }
@@ -193,12 +193,18 @@ def _sealed(content: bytes, notes: Mapping[str, object]) -> bytes:
 
 
 def _parse(content: bytes, notes: Mapping[str, Any]) -> Extraction:
-    parts = tuple(Part(*(notes[name][key] for key in _PART_KEYS)) for name in notes["Columns"])
+    parts = []
+    for name in notes["Columns"]:
+        fields = [notes[name][key] for key in _PART_KEYS]
+        parts.append(Part(*fields))
     means = np.empty((notes["Volumes"], 0))
     if parts:
         means = np.loadtxt(io.BytesIO(content.replace(b"n/a", b"nan")), skiprows=1, ndmin=2)
-    grid = notes["Grid"] and Grid(tuple(notes["Grid"]["Shape"]), np.array(notes["Grid"]["Affine"]))
-    return Extraction(means, parts, {int(k): size for k, size in notes["Sizes"].items()}, grid)
+    grid = None
+    if notes["Grid"]:
+        grid = Grid(tuple(notes["Grid"]["Shape"]), np.array(notes["Grid"]["Affine"]))
+    sizes = {int(label): size for label, size in notes["Sizes"].items()}
+    return Extraction(means, tuple(parts), sizes, grid)
 
 
 def _parse_background(content: bytes) -> Background:

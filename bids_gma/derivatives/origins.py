@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bids_gma.derivatives.dataset import dataset_links
+from bids_gma.distinct import distinct
 from bids_gma.errors import ReadWriteError
 from bids_gma.findings.cohort import CohortCode
 from bids_gma.findings.finding import Finding
@@ -151,7 +152,7 @@ def _described_folders(participants: Sequence[Participant], dataset: str) -> dic
     for participant in participants:
         if dataset in participant.provenance.datasets:
             found[participant.label] = participant.provenance.datasets[dataset]
-    folders = list(dict.fromkeys(own.root for own in found.values()))
+    folders = distinct(own.root for own in found.values())
     # Jobs that each work on a scratch copy all have folders of their own.
     copies = len(folders) == len(found) > 2
     described = {}

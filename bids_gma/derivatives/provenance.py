@@ -51,11 +51,16 @@ def analysis_from_json(given: Mapping[str, Any]) -> Analysis:
         weights=tuple(given["TreatmentWeights"].items()),
         fingerprints=tuple(given["RegionFingerprints"].items()),
         sessions=tuple(given["Sessions"]),
-        bids_filter=given["BIDSFilter"] and json.dumps(given["BIDSFilter"], sort_keys=True),
+        bids_filter=_as_text(given["BIDSFilter"]),
         parcellation=given["Parcellation"],
-        node=given.get("StatsModelNode") and json.dumps(given["StatsModelNode"], sort_keys=True),
+        node=_as_text(given.get("StatsModelNode")),
         **sections,
     )
+
+
+def _as_text(stored: Any) -> Any:
+    """Give a sidecar's object as the text that an ``Analysis`` holds, unless it is empty."""
+    return json.dumps(stored, sort_keys=True) if stored else stored
 
 
 def effective_options(analysis: Analysis) -> dict[str, str]:
@@ -121,10 +126,12 @@ def _other_inputs(analysis: Analysis, expected: Mapping[str, Any]) -> Iterator[s
     parcellated = analysis.input_kind == "parcellated"
     if "timeseries_dir" in expected and not parcellated:
         yield "--timeseries-dir"
-    if (space := expected.get("space")) and not _space(space) <= _space(analysis.space or space):
+    space = expected.get("space")
+    if space and not _space(space) <= _space(analysis.space or space):
         yield "--space"
     with contextlib.suppress(GmaError):  # the file may be on another machine
-        if (path := expected.get("filter_file")) and read_filter(path).text != analysis.bids_filter:
+        path = expected.get("filter_file")
+        if path and read_filter(path).text != analysis.bids_filter:
             yield "--bids-filter-file"
     atlas = None if parcellated else expected.get("atlas")
     if atlas and Path(atlas).name != Path(analysis.regions.atlas or "").name:
@@ -164,5 +171,6 @@ def _from_json(option: Option, given: Any) -> Any:
     if not isinstance(given, dict):
         return option.convert(given) if isinstance(given, str) else given
     center = tuple(given["Center"]) if "Center" in given else None
-    mask, peaks = (Path(given[key]) if key in given else None for key in ("Mask", "Peaks"))
+    mask = Path(given["Mask"]) if "Mask" in given else None
+    peaks = Path(given["Peaks"]) if "Peaks" in given else None
     return Region(given["Name"], center, mask, given.get("Labels"), peaks)

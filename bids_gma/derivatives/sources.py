@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bids_gma.derivatives.provenance import digest
+from bids_gma.distinct import distinct
 from bids_gma.inputs.bids.study import Dataset, ParticipantFiles, RunFiles
 from bids_gma.inputs.fingerprints import UNREADABLE, fingerprint
 from bids_gma.records.participant import Provenance
@@ -31,10 +32,9 @@ class Inputs:
         cls, files: ParticipantFiles, links: Mapping[str, Path], pipeline: Dataset | None
     ) -> Inputs:
         """Fingerprint the files before they are read, so that a change meanwhile shows later."""
-        sources = {
-            run.stem: {_uri(path, links): fingerprint(path) for path in run.paths}
-            for run in files.runs
-        }
+        sources = {}
+        for run in files.runs:
+            sources[run.stem] = {_uri(path, links): fingerprint(path) for path in run.paths}
         return cls(files, links, pipeline, sources)
 
     @property
@@ -65,10 +65,10 @@ class Inputs:
                     found[uri] = before
                     unread.append(uri)
         same = self._digest(sources, stored.version) == stored.digest
-        return list(dict.fromkeys(unread)) if same else []
+        return distinct(unread) if same else []
 
     def _digest(self, sources: Sources, version: str) -> str:
-        pipeline = self.pipeline and [self.pipeline.pipeline, self.pipeline.version]
+        pipeline = [self.pipeline.pipeline, self.pipeline.version] if self.pipeline else None
         everything = [version, pipeline, sources, [run.name for run in self.files.left_out]]
         return digest(json.dumps([*everything, *self.own_regions]).encode())
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bids_gma.design.events import EventsTable
+from bids_gma.distinct import distinct
 from bids_gma.errors import DataError
 from bids_gma.findings.events import EventCode
 from bids_gma.findings.finding import Finding
@@ -162,8 +163,8 @@ def _unused_heights(
     events: EventsTable, name: str, rows: Flags, used: Collection[str | None], *, treated: bool
 ) -> Iterator[Finding]:
     """Point out a column that other software would take for the heights of these events."""
-    for column in filter(events.has, dict.fromkeys((*_HEIGHTS, name))):
-        if any(_same(events, column, other) for other in used):
+    for column in distinct([*_HEIGHTS, name]):
+        if not events.has(column) or any(_same(events, column, other) for other in used):
             continue
         with contextlib.suppress(DataError):  # a column of text holds no heights
             if (np.nan_to_num(events.numbers(column, rows), nan=1.0) == 1).all():

@@ -31,7 +31,7 @@ def parse_treatment(text: str, conditions: Collection[str]) -> dict[str, float] 
         return {text: 1.0}
     readings = list(itertools.islice(_readings(text, conditions), 2))
     if len(readings) > 1:
-        one, other = map(_spelt, readings)
+        one, other = _spelt(readings[0]), _spelt(readings[1])
         raise UsageError(
             f"--treatment {text!r} could mean {one} or {other}. Put each name in backticks."
         )

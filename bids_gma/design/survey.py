@@ -11,6 +11,7 @@ from pathlib import Path
 from bids_gma.design.conditions import ANY, UNNAMED, condition_name, condition_rows, value_name
 from bids_gma.design.contrasts import parse_treatment, unknown_names
 from bids_gma.design.events import EventsTable
+from bids_gma.distinct import distinct
 from bids_gma.errors import DataError, GmaError, MissingInputError, UsageError
 from bids_gma.findings.events import EventCode
 from bids_gma.findings.finding import Finding
@@ -56,7 +57,7 @@ def all_runs(study: Study) -> list[RunFiles]:
 def resolve_design(study: Study, design: Design, denoising: Denoising) -> Resolved:
     """Give the treatment's weights, once the events have shown every name in the options."""
     conditions: set[str] = set()
-    columns: dict[str, None] = {}
+    columns: list[str] = []
     criteria: list[Clause] = []
     for each in design.conditions:
         criteria += each.criteria
@@ -69,10 +70,11 @@ def resolve_design(study: Study, design: Design, denoising: Denoising) -> Resolv
     defined = {condition_name(each.name) for each in design.conditions}
     weights = fault = None
     for events in _readable(study):
-        columns |= dict.fromkeys(events.table.columns)
+        columns = distinct([*columns, *events.table.columns])
         unseen = {name: option for name, option in unseen.items() if not events.has(name)}
-        for column in filter(events.has, held):
-            held[column].update(map(value_name, events.cells(column)))
+        for column, values in held.items():
+            if events.has(column):
+                values.update(map(value_name, events.cells(column)))
         try:
             found = set(condition_rows(events, design)) - {""}
         except DataError as error:
@@ -92,7 +94,7 @@ def resolve_design(study: Study, design: Design, denoising: Denoising) -> Resolv
     if not columns:
         return Resolved(design, denoising, {})
     if unseen:
-        raise _no_column(*min(unseen.items()), list(columns))
+        raise _no_column(*min(unseen.items()), columns)
     if fault and conditions <= defined:  # no file could be sorted into conditions
         raise fault
     warnings = _check_values(_absent(criteria, held), held, defined)
@@ -153,7 +155,7 @@ def check_confounds(study: Study, denoising: Denoising) -> None:
         having = [run for run in runs if run.extra_confounds]
     else:
         having = [run for run in runs if run.confounds]
-    wanting = needs_table(denoising) and runs and not having and not study.extra
+    wanting = needs_table(denoising) and bool(runs) and not having and not study.extra
     if wanting and not _others_have_confounds(study):
         raise MissingInputError(
             f"There is no confounds table for {runs[0].data} or any other run. Give fMRIPrep's "
@@ -219,7 +221,7 @@ def _events_files(study: Study) -> Iterator[Path]:
     own: list[Path] = []
     for run in all_runs(study):
         own += run.events
-    yield from dict.fromkeys(own)
+    yield from distinct(own)
     selected = {participant.label for participant in study.participants}
     others = [label for label in labels_in(study.bids_dir) if label not in selected]
     for label in others[:_MOST_OTHERS]:

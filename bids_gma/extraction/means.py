@@ -229,7 +229,9 @@ def _sampled(
 @np.errstate(all="ignore")
 def _background(samples: Sequence[NDArray[Any]], brain: Flags, header: ImageHeader) -> Background:
     """Take the median of three volumes, which one corrupt volume cannot spoil, in 256 greys."""
-    one, two, three = (volume.astype(np.float32) for volume in samples)
+    one = samples[0].astype(np.float32)
+    two = samples[1].astype(np.float32)
+    three = samples[2].astype(np.float32)
     median = np.clip(three, np.fmin(one, two), np.fmax(one, two)) * header.slope + header.intercept
     median[~np.isfinite(median)] = 0
     signal = median[::7][median[::7] != 0]

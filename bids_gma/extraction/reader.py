@@ -10,6 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
+from bids_gma.distinct import distinct
 from bids_gma.errors import DataError
 from bids_gma.extraction.coverage import Parcel, RegionMean, check_overlap, region_mean
 from bids_gma.extraction.means import Background, Extraction, Part, extract, read_geometry
@@ -60,7 +61,7 @@ class RunReader:
         self._bold = bold
         self._brain_mask = brain_mask
         self._store = store
-        self._maps = list(dict.fromkeys(footprint.whole_map for footprint in footprints))
+        self._maps = distinct(footprint.whole_map for footprint in footprints)
 
     @cached_property
     def _geometry(self) -> tuple[int, Grid | None]:
@@ -147,7 +148,7 @@ class RunReader:
         return RegionImage(background, tuple(masks), tuple(each.name for each in footprints))
 
     def _extract(self, footprints: Iterable[Footprint], retained: Flags | None) -> None:
-        missing = [x for x in dict.fromkeys(footprints) if not self._store.load(_key(x, retained))]
+        missing = [x for x in distinct(footprints) if not self._store.load(_key(x, retained))]
         if not missing:
             return
         extractions, background = extract(self._bold, self._brain_mask, missing, retained)

@@ -1,6 +1,7 @@
 """Look a code up, whichever stage raises it."""
 
 from collections.abc import Iterable
+from itertools import chain
 
 from bids_gma.findings.arguments import ArgumentCode
 from bids_gma.findings.cohort import CohortCode
@@ -22,7 +23,7 @@ STAGES: tuple[type[Code], ...] = (
     ComparisonCode,
     ArgumentCode,
 )
-CODES = {code.name.lower(): code for stage in STAGES for code in stage}
+CODES = {code.name.lower(): code for code in chain.from_iterable(STAGES)}
 
 
 def stakes(code: str) -> Stakes:
@@ -39,8 +40,15 @@ def by_cause(findings: Iterable[Finding]) -> list[list[Finding]]:
     """Group warnings, the gravest first. Each group is a cause, and then its likely symptoms."""
     groups = [[finding] for finding in by_stakes(findings)]
     for cause, symptoms in SYMPTOMS.items():
-        if first := next((group for group in groups if CODES.get(group[0].code) is cause), None):
-            taken = [g for g in groups if g is not first and CODES.get(g[0].code) in symptoms]
-            first += [finding for group in taken for finding in group]
-            groups = [group for group in groups if group not in taken]
+        of_cause = [group for group in groups if CODES.get(group[0].code) is cause]
+        if not of_cause:
+            continue
+        first = of_cause[0]
+        remaining = []
+        for group in groups:
+            if group is not first and CODES.get(group[0].code) in symptoms:
+                first += group
+            else:
+                remaining.append(group)
+        groups = remaining
     return groups

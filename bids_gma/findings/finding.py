@@ -39,4 +39,7 @@ class Code(enum.Enum):
 
 def first_few(names: Sequence[str], most: int = 20) -> str:
     """Name the first and count the rest."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+    named = ", ".join(names[:most])
+    if len(names) > most:
+        return f"{named} and {len(names) - most} more"
+    return named

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bids_gma.distinct import distinct
 from bids_gma.extraction.coverage import Parcel, RegionCoverage
 from bids_gma.extraction.reader import RegionImage
 from bids_gma.findings.finding import Finding
@@ -146,7 +147,7 @@ def parcel_runs(runs: Sequence[RunSeries]) -> tuple[list[str], list[ParcelRun]]:
     every_name = []
     for _, own in found:
         every_name += [parcel.name for parcel in own.parcels if not parcel.overlaps]
-    names = list(dict.fromkeys(every_name))
+    names = distinct(every_name)
     pooled = []
     for run, own in found:
         absent = np.full(len(run.values), np.nan)

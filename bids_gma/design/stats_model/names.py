@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from bids_gma.design.stats_model.shape import listed
+from bids_gma.distinct import distinct
 
 Step = dict[str, Any]
 
@@ -24,7 +25,7 @@ def named(patterns: Iterable[str], names: Collection[str]) -> list[str]:
             found.append(pattern)
         else:
             found += fnmatch.filter(names, pattern)
-    return list(dict.fromkeys(found))
+    return distinct(found)
 
 
 def operands(step: Step) -> list[str]:

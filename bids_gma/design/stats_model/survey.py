@@ -16,6 +16,7 @@ from bids_gma.design.stats_model.reading import TypedEvents, typed_events
 from bids_gma.design.stats_model.runs import check_groups, check_input
 from bids_gma.design.stats_model.variables import Variables, transform
 from bids_gma.design.survey import Resolved, all_runs, events_files
+from bids_gma.distinct import distinct
 from bids_gma.errors import DataError, GmaError, UsageError
 from bids_gma.findings.events import EventCode
 from bids_gma.findings.finding import Finding
@@ -68,7 +69,7 @@ def resolve_model(model: StatsModel, study: Study, design: Design, given: Denois
     high_pass = given.high_pass if model.high_pass is None else model.high_pass
     return Resolved(
         replace(design, hrf=model.hrf or design.hrf),
-        replace(given, confounds=tuple(dict.fromkeys(confounds)) or ("none",), high_pass=high_pass),
+        replace(given, confounds=tuple(distinct(confounds)) or ("none",), high_pass=high_pass),
         columns.weights,
         tuple(warnings),
         model.node.text,
@@ -92,7 +93,7 @@ def _sort_columns(model: StatsModel, study: Study, design: Design) -> _Columns:
             continue
         check_convolved(node, found)
         if seen:
-            unconvolved = tuple(dict.fromkeys([*seen.unconvolved, *found.unconvolved]))
+            unconvolved = tuple(distinct([*seen.unconvolved, *found.unconvolved]))
             found = replace(found, columns=seen.columns | found.columns, unconvolved=unconvolved)
         seen = found
         with contextlib.suppress(_UnseenError):

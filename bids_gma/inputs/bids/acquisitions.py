@@ -133,8 +133,9 @@ def _tidy(space: str) -> str:
 
 
 def _order(file: BidsFile) -> tuple[str, ...]:
-    *labels, run = (value or "" for value in file.acquisition)
-    return (*labels, run.zfill(9))
+    labels = [value or "" for value in file.acquisition]
+    labels[-1] = labels[-1].zfill(9)  # the run, so that 10 follows 9
+    return tuple(labels)
 
 
 def choose_tables(

@@ -38,7 +38,10 @@ class ExtraTables:
         return [*own, *self._loose.get(label, ())]
 
     def _tables(self, paths: Iterator[Path]) -> Iterator[BidsFile]:
-        for file in filter(None, map(parse, paths)):
+        for path in paths:
+            file = parse(path)
+            if file is None:
+                continue
             named = "sub" in file.entities and file.entities.get("task") == self._task
             if named and file.extension == ".tsv" and file.suffix != "events":
                 yield file

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from bids_gma.distinct import distinct
 from bids_gma.errors import NothingSelectedError, ReadWriteError
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.series import SeriesCode
@@ -62,7 +63,7 @@ def choose_labels(
 ) -> tuple[list[str], list[Finding]]:
     """Give the participants to look at, and any warnings. Unknown labels are warned of."""
     known = {*labels_in(bids_dir), *labels_in(data_dir)}
-    unknown = [label for label in dict.fromkeys(wanted) if label not in known]
+    unknown = [label for label in distinct(wanted) if label not in known]
     if unknown:
         problem = _no_folder(unknown, known, f"{bids_dir} or {data_dir}")
         if known.isdisjoint(wanted):

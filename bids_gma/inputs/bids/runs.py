@@ -62,7 +62,7 @@ def find_runs(
     files = [file for file in everything if not query.passes_over(file)]
     files = [file for file in files if _selected(file, selection, query)]
     # Someone asked for by name, whom the pipeline failed on, is a failure like any other.
-    by_name = selection.participants and not everything
+    by_name = bool(selection.participants) and not everything
     attempted = _scans(listings, selection, query) if by_name else []
     if not files and not attempted:
         raise _nothing(what, root, everything, selection, sources, query)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
+from bids_gma.distinct import distinct
 from bids_gma.errors import DataError, GmaError, MissingInputError, ReadWriteError, UsageError
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.regions import RegionCode
@@ -82,7 +83,7 @@ class RegionFiles:
         if regions.atlas and not any(region.labels for region in regions.by_role.values()):
             text = "--atlas is not used, because no region is given as a label."
             warnings.append(RegionCode.ATLAS_UNUSED(text))
-        prepared = PreparedRegions(footprints, fingerprints, tuple(dict.fromkeys(warnings)))
+        prepared = PreparedRegions(footprints, fingerprints, tuple(distinct(warnings)))
         if regions.search and "mediator" in footprints:
             return replace(
                 prepared, searched=self._atlas(regions.atlas, self._space, own=False).path
@@ -118,7 +119,7 @@ class RegionFiles:
             warnings += notes
         return PreparedRegions(
             footprints,
-            warnings=tuple(dict.fromkeys(warnings)),
+            warnings=tuple(distinct(warnings)),
             own=own,
             own_roles=roles,
             unreadable=unreadable,
@@ -176,8 +177,9 @@ def _check_kind(region: Region, regions: Regions) -> None:
 def _sphere(name: str, center: tuple[float, float, float], radius: float) -> Footprint:
     if not math.hypot(*center) <= MAX_COORDINATE:
         raise UsageError(f"The centre of {name}, {center}, is far outside the head. Give it in mm.")
-    x, y, z, radius = (float(value) + 0.0 for value in (*center, radius))
-    return Footprint(name, RegionMap(f"sphere {x},{y},{z} radius {radius}", Sphere(center, radius)))
+    radius = float(radius)
+    place = ",".join(str(float(value) + 0.0) for value in center)  # adding 0 turns -0 into 0
+    return Footprint(name, RegionMap(f"sphere {place} radius {radius}", Sphere(center, radius)))
 
 
 def _read_mask(path: Path) -> tuple[RegionMap, str]:

@@ -99,7 +99,7 @@ def check_image_space(path: Path, space: str | None, *, own: bool = False) -> tu
 def _named_space(name: str) -> str | None:
     match = _SPACE_ENTITY.search(name) or _TEMPLATE_ENTITY.search(name)
     if match:
-        loosely_mni = _MNI_IN_A_NAME.search(match[1]) and not _is_adult_mni(match[1])
+        loosely_mni = bool(_MNI_IN_A_NAME.search(match[1])) and not _is_adult_mni(match[1])
         if not loosely_mni:
             return match[1]
     version = _MNI_VERSION.search(name)

@@ -91,7 +91,8 @@ class Drawing:
         """All panels, which have one size, in one standalone file."""
         n = len(self.panels)
         columns = self.columns
-        width, height = (72 * inches for inches in self.panels[0].size)
+        inches_wide, inches_high = self.panels[0].size
+        width, height = 72 * inches_wide, 72 * inches_high  # in points
         across = columns * width
         down = math.ceil(n / columns) * height
         cells = ""

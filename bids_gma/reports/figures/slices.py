@@ -57,7 +57,7 @@ def _paint(image: RegionImage, mask: NDArray[np.bool_], title: str, axes: Axes) 
     offsets = ((np.arange(_PIXELS) + 0.5) / _PIXELS * 2 - 1) * half
     points = np.full((_PIXELS, 3, _PIXELS, 3), cut)
     for normal, sides in enumerate(_SIDES):
-        across, up = (axis for axis in range(3) if axis != normal)
+        across, up = np.delete([0, 1, 2], normal)
         points[:, normal, :, across] = middle[across] + offsets
         points[:, normal, :, up] = middle[up] + offsets[:, None]
         _label(axes, normal, f"{'xyz'[normal]} = {setting(round(cut[normal]))} mm", sides)

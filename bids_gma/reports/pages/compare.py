@@ -42,10 +42,14 @@ def comparison_report(
         sides=[GroupView(each).estimates for each in result.sides],
         groups=[key for key in first.parameters if isinstance(key, InGroup)],
         drawings=drawings,
-        links=[{name: quote(path) for name, path in each.items()} for each in report_links],
+        links=[_as_urls(each) for each in report_links],
         methods_text=words.comparison_methods(result),
     )
     return GroupReport.of(html, drawings)
+
+
+def _as_urls(paths: Mapping[str, str]) -> dict[str, str]:
+    return {name: quote(path) for name, path in paths.items()}
 
 
 def _side_panels(result: GroupComparison) -> list[Panel]:

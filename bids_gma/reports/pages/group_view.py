@@ -8,6 +8,7 @@ from operator import itemgetter
 
 import pandas as pd
 
+from bids_gma.distinct import distinct
 from bids_gma.findings.catalogue import stakes
 from bids_gma.findings.finding import Stakes
 from bids_gma.methods import METHODS, by_rank
@@ -69,7 +70,7 @@ class GroupView:
     @property
     def caveats(self) -> list[str]:
         """What readers must know of the methods whose δ was estimated."""
-        caveats = dict.fromkeys(METHODS[method].caveat for method in self.methods)
+        caveats = distinct(METHODS[method].caveat for method in self.methods)
         return [caveat for caveat in caveats if caveat and self.result.inference.delta is None]
 
     def _indexed(self, rows: pd.DataFrame) -> dict[Parameter, Estimate]:
@@ -84,11 +85,12 @@ class GroupView:
             *list(fits.items())[:1],
             ("MAR", self._indexed(self.result.tables.mar)),
         ]
-        return {
-            name: rows
-            for name, fit in chosen
-            if (rows := {key: row for key, row in fit.items() if isinstance(key, Omega)})
-        }
+        omegas: dict[str, Mapping[Omega, Estimate]] = {}
+        for name, fit in chosen:
+            rows = {key: row for key, row in fit.items() if isinstance(key, Omega)}
+            if rows:
+                omegas[name] = rows
+        return omegas
 
     @cached_property
     def task_fit(self) -> TaskFit | None:
@@ -174,7 +176,9 @@ def _fields(
 ) -> dict[str, str]:
     indirect = fit["AB"]
     known = indirect.excludes_zero if indirect.has_interval else not indirect.unbounded
-    side = ("above" if indirect.estimate > 0 else "below") if known else "includes"
+    side = "includes"
+    if known:
+        side = "above" if indirect.estimate > 0 else "below"
     fields = {"delta": delta, "delta-interval": note, "status": status, "side": side}
     for path in ("A", "B", "C", "AB", "total"):
         row = fit.get(path, Estimate())

@@ -34,7 +34,8 @@ class Axis:
         values = [0.0]
         for effect in effects:
             if not effect.unbounded:
-                values += filter(math.isfinite, (effect.estimate, effect.ci_lower, effect.ci_upper))
+                drawn = (effect.estimate, effect.ci_lower, effect.ci_upper)
+                values += [value for value in drawn if math.isfinite(value)]
         return cls(min(values), max(values))
 
     def place(self, value: float) -> str:
@@ -76,7 +77,13 @@ def _effects(row: Mapping[str, Any]) -> dict[str, Estimate]:
     effects = {}
     for prefix, method in (("", row["method"]), ("slope_", "slope")):
         if row[f"{prefix}AB"] is not None:
-            cells = [row[f"{prefix}{name}"] for name in ("AB", "ci_lower", "ci_upper")]
-            estimate, lower, upper = [math.nan if cell is None else cell for cell in cells]
-            effects[method] = Estimate(estimate, ci_lower=lower, ci_upper=upper)
+            effects[method] = Estimate(
+                row[f"{prefix}AB"],
+                ci_lower=_number(row[f"{prefix}ci_lower"]),
+                ci_upper=_number(row[f"{prefix}ci_upper"]),
+            )
     return effects
+
+
+def _number(cell: float | None) -> float:
+    return math.nan if cell is None else cell

@@ -7,6 +7,7 @@ from pathlib import Path
 from bids_gma.analysis.participant import whitening
 from bids_gma.analysis.timing import described_timing
 from bids_gma.derivatives.paths import AnalysisPaths
+from bids_gma.distinct import distinct
 from bids_gma.findings.catalogue import by_cause
 from bids_gma.findings.finding import Finding
 from bids_gma.model.parameters import omegas
@@ -73,7 +74,15 @@ def participant_report(result: ParticipantResult) -> str:
 
 def _of_runs(runs: Sequence[RunSeries]) -> Iterator[Finding]:
     """Give each of the runs' warnings once, with the numbers of the runs that have it."""
-    for warning in dict.fromkeys(warning for run in runs for warning in run.warnings):
+    warnings: list[Finding] = []
+    for run in runs:
+        warnings += run.warnings
+    for warning in distinct(warnings):
         having = [str(k) for k, run in enumerate(runs, start=1) if warning in run.warnings]
-        where = f"Run{'s' * (len(having) > 1)} {listing(having)}: " if len(runs) > 1 else ""
+        if len(runs) == 1:
+            where = ""
+        elif len(having) == 1:
+            where = f"Run {having[0]}: "
+        else:
+            where = f"Runs {listing(having)}: "
         yield Finding(warning.code, where + warning.message)

@@ -15,11 +15,11 @@ from bids_gma.reports.text.vocabulary import signal_unit
 
 def search_report(result: GroupSearch, maps: Sequence[str]) -> GroupReport:
     """Make the page. ``maps`` names the map files."""
-    plans = {
-        "brain": result.anatomy and brain_panels,
-        "correlations": correlation_panels if result.fit.table["candidate"].any() else None,
-    }
-    drawings = {name: draw(name, partial(plan, result)) for name, plan in plans.items() if plan}
+    drawings = {}
+    if result.anatomy:
+        drawings["brain"] = draw("brain", partial(brain_panels, result))
+    if result.fit.table["candidate"].any():
+        drawings["correlations"] = draw("correlations", partial(correlation_panels, result))
     rows = [
         {**row, "effect": Estimate(row["AB"], ci_lower=row["ci_lower"], ci_upper=row["ci_upper"])}
         for row in result.fit.ranked.to_dict("records")

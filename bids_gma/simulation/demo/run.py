@@ -65,7 +65,8 @@ def simulate_run(
     """Draw a new participant from ``study``, and one run of theirs."""
     events = _events(rng, n_volumes * REPETITION_TIME)
     times = START_TIME + REPETITION_TIME * np.arange(n_volumes)
-    stop, go = (_response(events, name, times) for name in (TREATMENT, OTHER_CONDITION))
+    stop = _response(events, TREATMENT, times)
+    go = _response(events, OTHER_CONDITION, times)
     clean = study.respond(rng, stop[None])[0]
     n_dummies = int(rng.integers(1, 4))
     motion = _motion(rng, n_volumes, n_dummies)

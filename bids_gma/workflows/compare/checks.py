@@ -61,7 +61,8 @@ def placing(analysis: Analysis) -> tuple[str, ...]:
 
 def unlike(first: Cohort, second: Cohort) -> Iterator[Finding]:
     """Warn of whatever else differs between the sides, and could pass for the difference."""
-    one, other = (effective_options(side.analysis) for side in (first, second))
+    one = effective_options(first.analysis)
+    other = effective_options(second.analysis)
     placed = () if same_regions(first.analysis, second.analysis) else ("--atlas",)
     changed = []
     for flag in one:
@@ -93,7 +94,9 @@ def unlike(first: Cohort, second: Cohort) -> Iterator[Finding]:
             f"The repetition time is {times[0]:g} s on the first side and {times[1]:g} s on the "
             "second. A lag then means different times, so Ω and δ can differ for that alone."
         )
-    motion = np.array([[x.mean_fd for x in side.participants] for side in (first, second)], float)
+    on_first = [each.mean_fd for each in first.participants]
+    on_second = [each.mean_fd for each in second.participants]
+    motion = np.array([on_first, on_second], float)
     known = motion[:, ~np.isnan(motion).any(axis=0)]
     if known.shape[1] > 2 and differ(*known):
         yield ComparisonCode.SIDES_MOTION(

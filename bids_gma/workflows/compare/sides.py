@@ -96,7 +96,9 @@ def _find(wanted: Compared, found: Sequence[AnalysisPaths], task: str | None) ->
 
 def _left_out(names: Sequence[str], cohorts: Sequence[Cohort]) -> tuple[LeftOut, ...]:
     """Say why each person is out of either side."""
-    reasons = [{each.name: each.reason for each in cohort.left_out} for cohort in cohorts]
+    reasons = []
+    for cohort in cohorts:
+        reasons.append({each.name: each.reason for each in cohort.left_out})
     entered = [set(cohort.ids) for cohort in cohorts]
     left_out = []
     for person in sorted({*reasons[0], *reasons[1], *(entered[0] ^ entered[1])}):

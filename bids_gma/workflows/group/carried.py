@@ -30,7 +30,10 @@ _MOST_UNCODED = 5
 def with_warnings(cohort: Cohort, found: Sequence[tuple[Finding, Sequence[str]]]) -> Cohort:
     """Add ``findings`` and ``warned``. ``found`` are some already, with the labels concerned."""
     participants, concerning = cohort.participants, list(found)
-    lost = [x.label for x in participants if any(not run.excluded for run in x.left_out)]
+    lost = []
+    for participant in participants:
+        if any(not run.excluded for run in participant.left_out):
+            lost.append(participant.label)
     if lost:
         text = (
             f"Some runs of {name_some(lost)} could not be used. Their reports and sidecars say why."

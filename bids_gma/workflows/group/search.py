@@ -97,7 +97,9 @@ def search(
 ) -> GroupSearch:
     """Search one analysis. Each participant's parcels are ``read``, fitted and let go in turn."""
     inference, parcels, people = settings.inference, _Parcels(), []
-    jobs = [(each.label, {run.stem for run in each.runs}) for each in cohort.participants]
+    jobs = []
+    for participant in cohort.participants:
+        jobs.append((participant.label, {run.stem for run in participant.runs}))
     results = run_jobs(partial(_fit, read, cohort.model), jobs, settings.execution.nprocs)
     in_turn = with_progress(results, len(jobs), "Participants")
     for label, fitted in zip(cohort.labels, in_turn, strict=True):

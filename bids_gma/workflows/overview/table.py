@@ -8,6 +8,7 @@ from bids_gma.analysis.verdict import doubts_in
 from bids_gma.derivatives.overview import RESULT_COLUMNS
 from bids_gma.derivatives.provenance import effective_options
 from bids_gma.derivatives.results import Source, StoredResult
+from bids_gma.distinct import distinct
 from bids_gma.settings.sections import OPTIONS
 
 _IN_THE_NAME = ("variant", "compare")
@@ -56,7 +57,7 @@ def _question(sources: Sequence[Source]) -> dict[str, object]:
 
 def _either(values: Sequence[str]) -> str:
     """Join what the sides of a comparison have, unless it is the same."""
-    return " vs ".join(dict.fromkeys(values))
+    return " vs ".join(distinct(values))
 
 
 def _answer(result: StoredResult) -> dict[str, object]:
@@ -92,7 +93,7 @@ def _options(result: StoredResult) -> dict[str, str]:
     excluded = [each.name for each in result.left_out if each.excluded]
     for source in result.sources:
         excluded += source.excluded_runs
-    options["--exclude"] = " ".join(dict.fromkeys(excluded)) or "none"
+    options["--exclude"] = " ".join(distinct(excluded)) or "none"
     return options
 
 
