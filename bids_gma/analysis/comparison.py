@@ -194,7 +194,7 @@ def side_findings(
     for name, own, others in ((names[0], first, second), (names[1], second, first)):
         for finding in own:
             if CODES.get(finding.code) is FitCode.FLAT_PROFILE:
-                continue  # it is of one side's criterion, and a comparison's is that of both
+                continue  # it takes δ to be at the side's own peak, which a shared δ is not
             if finding not in others:
                 yield replace(finding, message=f"In {name}: {finding.message}")
             elif own is first:

@@ -10,7 +10,7 @@ from bids_gma.api.series import as_participants
 from bids_gma.methods import METHODS, fit_first_level
 from bids_gma.model.first_level.gram import Gram
 from bids_gma.model.group.covariates import Covariates
-from bids_gma.model.group.paired import Paired, difference
+from bids_gma.model.group.paired import Paired, difference, part
 from bids_gma.model.group.sample import Sample
 from bids_gma.model.group.slope import Slope
 from bids_gma.model.inference.bootstrap import Bootstrap, bootstrap_blocks
@@ -121,6 +121,23 @@ def test_a_difference_is_on_the_boundary_when_either_side_is(side):
 
 
 @pytest.mark.parametrize("side", [0, 1])
+def test_with_other_regions_a_side_has_its_own_boundary_and_criterion(side):
+    study = replace(fmri_study(delta=0), sigma_spread=(0.3, 0.3))
+    series = [study.draw(0, 100, 184)] * 2
+    series[side] = replace(study, delta=0.99).draw(1, 100, 184)
+    choices = {"bootstrap": Bootstrap(20)}
+    fit = compare(series, ["two-stage"], same_regions=False, **choices)
+    flagged = [each.methods["two-stage"].fits.on_boundary[0] for each in fit.sides]
+    assert flagged == [side == 0, side == 1]
+    for own_series, own in zip(series, fit.sides, strict=True):
+        group = GroupSeries(as_participants(own_series))
+        alone = fit_methods(group, Choices(["two-stage"], **choices)).methods["two-stage"]
+        found = own.methods["two-stage"]
+        assert found.fits.criterion == pytest.approx(alone.fits.criterion)
+        assert found.resampled.n_on_boundary == alone.resampled.n_on_boundary
+
+
+@pytest.mark.parametrize("side", [0, 1])
 def test_a_resample_fails_when_either_side_fails(side):
     """Without its first two people, one side's covariate is the same for everyone."""
     ages = [np.arange(40.0), np.arange(40.0)]
@@ -133,3 +150,6 @@ def test_a_resample_fails_when_either_side_fails(side):
     weights = np.ones((2, 40))
     weights[1, :2] = 0
     assert np.isnan(paired.refit(weights).criterion).tolist() == [False, True]
+    fits = paired.refit_all(weights)
+    assert np.isnan(part(fits, side).criterion).tolist() == [False, True]
+    assert not np.isnan(part(fits, 1 - side).criterion).any()

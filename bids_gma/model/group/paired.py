@@ -59,7 +59,10 @@ class Paired(Estimator):
         return part(self.refit_all(weights, accuracy), -1)
 
     def refit_all(self, weights: Floats, accuracy: Accuracy = RESAMPLE) -> Fits:
-        """Give each parameter's values (K, 3) on the first side, on the second, and the change."""
+        """Give values, criteria and flags (K, 3): of the first side, the second, and the change.
+
+        The change fails, or is on δ's bound, when either side does.
+        """
         first, second = self.sides
         if self.shares_delta and isinstance(first, Profiled) and isinstance(second, Profiled):
             one, other = first.refit_with([second], weights, accuracy)
@@ -69,7 +72,9 @@ class Paired(Estimator):
         for key, on_first in one.values.items():
             on_second = other.values[key]
             values[key] = np.stack([on_first, on_second, on_second - on_first], axis=1)
-        return Fits(values, one.criterion + other.criterion, one.on_boundary | other.on_boundary)
+        criteria = [one.criterion, other.criterion, one.criterion + other.criterion]
+        on_boundary = [one.on_boundary, other.on_boundary, one.on_boundary | other.on_boundary]
+        return Fits(values, np.stack(criteria, axis=1), np.stack(on_boundary, axis=1))
 
     @np.errstate(all="ignore")
     def uncertainty(self, level: float) -> Mapping[Parameter, Uncertainty]:
@@ -85,7 +90,7 @@ class Paired(Estimator):
 def part(fits: Fits, column: int) -> Fits:
     """Take one of the three columns that ``refit_all`` gives."""
     values = {key: three[:, column] for key, three in fits.values.items()}
-    return Fits(values, fits.criterion, fits.on_boundary)
+    return Fits(values, fits.criterion[:, column], fits.on_boundary[:, column])
 
 
 def _ratios(side: Slope) -> dict[Parameter, Ratio]:
