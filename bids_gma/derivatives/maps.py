@@ -52,6 +52,17 @@ def _is_whole(copy: Path, analysis: Analysis) -> bool:
         return False
 
 
+def map_space(analysis: Analysis) -> str | None:
+    """Name the runs' space, without their resolution: a map has the grid of its atlas."""
+    if analysis.space is None:
+        return None
+    template, *modifiers = analysis.space.split(":")
+    if template == "func" and analysis.input_kind != "volume":
+        return None  # what stands for a file name with no space, which says nothing of a mesh
+    cohorts = [modifier for modifier in modifiers if modifier.startswith("cohort-")]
+    return ":".join([template, *cohorts])
+
+
 class AtlasImage:
     """The stored atlas, on which maps are painted.
 
@@ -63,10 +74,10 @@ class AtlasImage:
         if not _is_whole(copy, analysis):
             raise DataError(f"The copy of the atlas, {copy}, is missing or damaged.")
         self.is_volume = analysis.input_kind == "volume"
+        self.space = map_space(analysis)
         if self.is_volume:
             values, grid = read_volume(copy)
             self.affine = grid.affine
-            self._space = "mni" if (analysis.space or "").startswith("MNI152") else "aligned"
         else:
             values, self.models = read_dlabel(copy)[0], read_models(copy)
         self.labels: NDArray[np.int64] = np.rint(values).astype(np.int64)
@@ -82,8 +93,11 @@ class AtlasImage:
         values = table.set_index("label")[column].reindex(labels).fillna(0).to_numpy(np.float32)
         return values[places].reshape(self.labels.shape)
 
-    def map_bytes(self, data: NDArray[np.float32], name: str) -> bytes:
-        """Give the file of a map, the same bytes on every run."""
+    def map_bytes(self, data: NDArray[np.float32], name: str, intent: str) -> bytes:
+        """Give the file of a map, the same bytes on every run.
+
+        ``intent`` is NIfTI's name for what the values are. In CIFTI, that field holds the layout.
+        """
         from nibabel import nifti1
         from nibabel.cifti2 import cifti2, cifti2_axes
 
@@ -92,10 +106,17 @@ class AtlasImage:
             axes = cifti2_axes.ScalarAxis([name]), self.models  # type: ignore[no-untyped-call]
             image = cifti2.Cifti2Image(data[None], axes)  # type: ignore[no-untyped-call]
             image.nifti_header.set_intent("ConnDenseScalar", name="ConnDenseScalar")
+            if self.space:
+                metadata = cifti2.Cifti2MetaData(Space=self.space)  # type: ignore[no-untyped-call]
+                image.header.matrix.metadata = metadata
             return bytes(image.to_bytes())
         image = nifti1.Nifti1Image(data, self.affine)  # type: ignore[no-untyped-call]
-        image.set_sform(self.affine, self._space)
-        image.set_qform(self.affine, self._space)
+        # NIfTI's codes do not tell templates apart, so the description names the space too.
+        code = "mni" if (self.space or "").startswith("MNI152") else "aligned"
+        image.set_sform(self.affine, code)
+        image.set_qform(self.affine, code)
         image.header.set_xyzt_units("mm")
-        image.header["descrip"] = name.encode()
+        image.header.set_intent(intent, name=name)
+        description = f"{name} space={self.space}" if self.space else name
+        image.header["descrip"] = description.encode()
         return gzip.compress(image.to_bytes(), 6, mtime=0)

@@ -29,8 +29,8 @@ _COLUMNS = describe(("A", "B", "C", "AB", "delta", "explaining_correlation"), ()
     "files do not tell.",
     "label": "Its value in the atlas.",
 }
-# Each map's stat- entity, and the column that it shows.
-_MAPS = {"effect": "AB", "z": "z"}
+# Each map's stat- entity, the column that it shows, and its NIfTI intent.
+_MAPS = {"effect": ("AB", "estimate"), "z": ("z", "z score")}
 
 
 def map_files(paths: AnalysisPaths, atlas: AtlasImage | None) -> list[Path]:
@@ -52,14 +52,14 @@ def search_files(paths: AnalysisPaths, result: GroupSearch, atlas: AtlasImage | 
     maps = {}
     if atlas:
         source = f"bids::{paths.group_result.relative_to(paths.root).as_posix()}"
-        for stat, column in _MAPS.items():
+        for stat, (column, intent) in _MAPS.items():
             sidecar = {
                 **versions(),
                 "Description": f"{_COLUMNS[column]} Not thresholded; 0 where the table has none.",
-                "Space": result.analysis.space,
+                "Space": atlas.space,
                 "Sources": [source],
             }
             maps[paths.group_map(stat, ".json").name] = encoded(json_text(sidecar))
-            image = atlas.map_bytes(atlas.painted(fit.table, column), column)
+            image = atlas.map_bytes(atlas.painted(fit.table, column), column, intent)
             maps[paths.group_map(stat, atlas.extension).name] = image
     return GroupFiles({"search": DescribedTable(fit.table, _COLUMNS)}, notes, maps)

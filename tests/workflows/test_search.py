@@ -3,6 +3,7 @@
 import json
 import shlex
 import shutil
+from dataclasses import replace
 
 import nibabel as nib
 import numpy as np
@@ -10,8 +11,10 @@ import pandas as pd
 import pytest
 from nibabel import cifti2, gifti
 
+from benchmarks.stored import ANALYSIS
 from bids_gma import load_analysis, search_mediators
 from bids_gma.cli.main import main
+from bids_gma.derivatives.maps import map_space
 from bids_gma.kinds import PAIR
 from tests.inputs.image_samples import save_cifti
 from tests.workflows.small_study import (
@@ -132,6 +135,31 @@ def test_the_table_the_maps_and_the_report(study, capsys):
     series = pd.read_csv(stored, sep="\t")
     assert series.columns[:4].tolist() == ["treatment", "outcome", "retained", "parcel_retained"]
     assert series.columns[series.isna().any()].tolist() == [MEDIATOR]
+
+
+def test_the_maps_state_what_they_hold_and_their_space(study):
+    assert run(study, "group", "--skip-reports") == 0
+    for stat, intent in {"effect": "estimate", "z": "z score"}.items():
+        stem = study.out / f"group/task-stop_desc-searchToout_stat-{stat}_statmap"
+        header = nib.load(f"{stem}.nii.gz").header
+        assert header.get_intent()[0] == intent
+        assert header.get_value_label("sform_code") == header.get_value_label("qform_code") == "mni"
+        assert f"space={MNI}" in header["descrip"].item().decode().split()
+        assert json.loads(stem.with_suffix(".json").read_text())["Space"] == MNI
+
+
+@pytest.mark.parametrize(
+    ("kind", "space", "stated"),
+    [
+        ("volume", f"{MNI}:res-2", MNI),  # a map has the atlas's grid, and not the runs'
+        ("volume", "MNIPediatricAsym:cohort-1:res-2", "MNIPediatricAsym:cohort-1"),
+        ("surface", "fsLR:den-91k", "fsLR"),
+        ("surface", "fsaverage", "fsaverage"),
+        ("surface", "func", None),  # the runs' names have no space
+    ],
+)
+def test_the_space_of_a_map(kind, space, stated):
+    assert map_space(replace(ANALYSIS, input_kind=kind, space=space)) == stated
 
 
 def test_a_survivors_command_reads_no_image_and_repeats_its_row(study, monkeypatch):
@@ -271,6 +299,9 @@ def test_a_dlabel_gives_dscalar_maps_and_a_mesh_gives_neighbours(tmp_path):
     image = nib.load(study.out / "group/task-stop_desc-searchToout_stat-z_statmap.dscalar.nii")
     assert image.nifti_header["intent_code"] == 3006
     assert image.header.get_axis(1) == models
+    sidecar = study.out / "group/task-stop_desc-searchToout_stat-z_statmap.json"
+    assert json.loads(sidecar.read_text())["Space"] == "fsLR"
+    assert image.header.matrix.metadata["Space"] == "fsLR"
     np.testing.assert_allclose(image.get_fdata()[0, ::2], [*table.z, 0], rtol=1e-6)
     points = np.array([(-9, 4 * (k // 2), 4 * (k % 2)) for k in range(16)], np.float32)
     strip = np.arange(14, dtype=np.int32)[:, None] + np.arange(3, dtype=np.int32)
