@@ -33,7 +33,7 @@ def false_positives(method: str, seed: int) -> list[list[bool]]:
         estimator = METHODS[method].on(Sample.of(reduced, design), Assumptions(_DELTA))
         intervals = estimator.uncertainty(0.95)
         if not intervals:
-            (result,) = resample([estimator.refit], design.strata, Bootstrap(200, seed=rng))
+            (result,) = resample([estimator.refit], design, Bootstrap(200, seed=rng))
             intervals = Inferred.of(estimator.estimate(), result, 0.95, ()).uncertainty
         effects = (intervals[Effect(path, design.terms[0])] for path in _PATHS)
         found.append([effect.lower > 0 or effect.upper < 0 for effect in effects])

@@ -83,7 +83,16 @@ _EVERY_PARCEL = Series(
     has_report=False,
     fit="bids_gma.workflows.participant.parcels:fit_parcels",
 )
-_SAMPLE = ("participant_label", "session_label", "exclude", "include", "covariates", "variant")
+_SAMPLE = (
+    "participant_label",
+    "session_label",
+    "exclude",
+    "include",
+    "covariates",
+    "covariates_file",
+    "families",
+    "variant",
+)
 _MODEL = ("lags", "first_level", "path_correlation", "confidence_level", "random_seed")
 _ESTIMATORS = ("method", "delta", "delta_grid", "random_effects", "n_bootstrap", "interval")
 

@@ -47,7 +47,7 @@ def run_study(job: tuple[str, int, Sequence[str], Bootstrap]) -> Record:
 
 def _bootstrap(method: str, sample: Sample, plan: Bootstrap, true_b: float) -> Record:
     estimator = METHODS[method].on(sample)
-    (result,) = resample([estimator.refit], sample.covariates.strata, plan)
+    (result,) = resample([estimator.refit], sample.covariates, plan)
     assert result
 
     def values(fits: Fits) -> dict[str, Floats]:

@@ -14,6 +14,7 @@ from bids_gma.findings.fit import FitCode
 from bids_gma.methods import FIRST_LEVELS, METHODS, by_rank
 from bids_gma.model.diagnostics.delta_check import check_delta
 from bids_gma.model.diagnostics.measures import differ
+from bids_gma.model.group.families import Families
 from bids_gma.model.group.profiled import Profiled
 from bids_gma.model.group.sample import Sample
 from bids_gma.model.parameters import Variance
@@ -44,7 +45,7 @@ def group_findings(fit: GroupFit, tables: GroupTables) -> list[Finding]:
         *preparation_findings(fit.group.by_participant),
         *low_pass_findings(fit.group.runs),
         *(_delta_assumption(fit, samples) if estimated else ()),
-        *_size(len(fit.group.ids), estimated=estimated),
+        *_size(fit.group.covariates.families, estimated=estimated),
         *_small_groups(fit),
         *_late_response(fit, samples),
         *_participants(fit, tables),
@@ -61,7 +62,8 @@ def group_findings(fit: GroupFit, tables: GroupTables) -> list[Finding]:
 
 
 def _delta_assumption(fit: GroupFit, samples: dict[str, Sample]) -> Iterator[Finding]:
-    if len(fit.group.ids) < _ENOUGH_TO_CHECK + fit.group.covariates.size - 1:
+    design = fit.group.covariates
+    if design.families.count < _ENOUGH_TO_CHECK + design.size - 1:
         return
     # gls measures A far better under a smooth treatment, so it is checked even when not in use.
     checked = [each for name, each in samples.items() if name in ("gls", fit.choices.first_level)]
@@ -80,20 +82,24 @@ def _delta_assumption(fit: GroupFit, samples: dict[str, Sample]) -> Iterator[Fin
         )
 
 
-def _size(count: int, *, estimated: bool) -> Iterator[Finding]:
-    if count < (_ENOUGH_FOR_DELTA if estimated else _ENOUGH_AT_FIXED_DELTA):
+def _size(families: Families, *, estimated: bool) -> Iterator[Finding]:
+    if families.count < (_ENOUGH_FOR_DELTA if estimated else _ENOUGH_AT_FIXED_DELTA):
         advice = (
             "to determine δ, and the intervals may be too narrow. Analyse at least "
             f"{_ENOUGH_FOR_DELTA}, or report how AB varies with δ"
             if estimated
             else f"for intervals that can be trusted. Analyse at least {_ENOUGH_AT_FIXED_DELTA}"
         )
-        yield FitCode.FEW_PARTICIPANTS(f"{count} participants are too few {advice}.")
+        yield FitCode.FEW_PARTICIPANTS(f"{families.count} {families.unit} are too few {advice}.")
 
 
 def _small_groups(fit: GroupFit) -> Iterator[Finding]:
-    sizes = fit.group.covariates.group_sizes.items()
-    small = [f"{name} has {size}" for name, size in sizes if size < _ENOUGH_AT_FIXED_DELTA]
+    design = fit.group.covariates
+    unit = " families" if design.families.has_relatives else ""
+    small = []
+    for name, size in design.group_families.items():
+        if size < _ENOUGH_AT_FIXED_DELTA:
+            small.append(f"{name} has {size}{unit}")
     if small:
         yield FitCode.SMALL_GROUP(
             f"Some groups are too small to resample ({', '.join(small)}), so the intervals and "
@@ -107,7 +113,7 @@ def _late_response(fit: GroupFit, samples: dict[str, Sample]) -> Iterator[Findin
     if not {"closed-form", "gls"} <= samples.keys():
         return
     closed, gls = samples["closed-form"].reduced.a, samples["gls"].reduced.a
-    if differ(closed, gls):
+    if differ(closed, gls, fit.group.covariates.families):
         advice = FIRST_LEVELS[fit.choices.first_level].if_mistimed
         yield FitCode.FIRST_LEVELS_DISAGREE(
             f"A is {closed.mean():.3g} by the closed form but {gls.mean():.3g} by gls, which "

@@ -86,7 +86,7 @@ def fit_sides(
     everyone = np.ones((1, len(first.ids)))
     refits = [each.refit_all for each in paired.values()]
     fits = [refit(everyone, FULL) for refit in refits]
-    draws = resample(refits, first.covariates.strata, choices.bootstrap, run)
+    draws = resample(refits, first.covariates, choices.bootstrap, run)
 
     def summarised(index: int, group: GroupSeries) -> GroupFit:
         """Take the first side (0), the second (1) or their difference (2)."""

@@ -166,7 +166,7 @@ def fit_methods(group: GroupSeries, choices: Choices, run: Runner = map) -> Grou
         estimators[name] = METHODS[name].on(sample, choices.assumed)
     fits = [estimator.estimate() for estimator in estimators.values()]
     refits = [estimator.refit for estimator in estimators.values()]
-    draws = resample(refits, group.covariates.strata, choices.bootstrap, run)
+    draws = resample(refits, group.covariates, choices.bootstrap, run)
     return summarise(group, choices, estimators, fits, draws)
 
 
@@ -206,7 +206,7 @@ def with_curves(fit: GroupFit, run: Runner = map) -> GroupFit:
             delta = grid[round(index)]
             at_delta[delta] = replace(lead, assumed=lead.assumed.at(delta))
         curve = partial(held_at, at_delta)
-        (draws,) = resample([curve], fit.group.covariates.strata, plan, run)
+        (draws,) = resample([curve], fit.group.covariates, plan, run)
         everyone = np.ones((1, len(fit.group.ids)))
         fit = replace(fit, sensitivity=Inferred.of(curve(everyone, FULL), draws, plan.level, ()))
     if fit.slope:
@@ -220,7 +220,7 @@ def _with_dynamics(fit: GroupFit) -> GroupFit:
     if not lags:
         return fit
     mean_of = partial(mean_var, plain_var(group.gram(lags)))
-    (draws,) = resample([mean_of], group.covariates.strata, plan)
+    (draws,) = resample([mean_of], group.covariates, plan)
     everyone = np.ones((1, len(group.ids)))
     mar = Inferred.of(mean_of(everyone), draws, plan.level, ())
     return replace(fit, mar=mar, omega=_corrected(fit))

@@ -12,7 +12,7 @@ COLUMNS = ("method", "AB", "ci_lower", "ci_upper", "p_value")
 
 
 def indirect_effects(
-    estimates: pd.DataFrame, n_fitted: Mapping[str, int], n_participants: int
+    estimates: pd.DataFrame, n_fitted: Mapping[str, int], n_families: int
 ) -> pd.DataFrame:
     """Take each method's AB from an ``estimates`` table, given how many resamples it fitted.
 
@@ -26,7 +26,7 @@ def indirect_effects(
     p = rows["p_value"].to_numpy(float)
     least = np.array([2 / (n_fitted.get(method, 0) + 1) for method in rows["method"]])
     with np.errstate(all="ignore"):
-        tail = 2 * stdtr(n_participants - 1, -np.abs(ab / se))
+        tail = 2 * stdtr(n_families - 1, -np.abs(ab / se))
     continued = np.where(np.isclose(p, least, rtol=1e-9, atol=0), np.fmin(p, tail), p)
     return rows.assign(p_value=continued)[list(COLUMNS)]
 

@@ -108,11 +108,12 @@ def search_group(
     regions = list(rows)
     own = Activations.gather(placed, len(regions))
     with np.errstate(all="ignore"):
-        search = Search(Terms.of(own, covariates.matrix), choices.path_correlation)
+        search = Search(Terms.of(own, covariates), choices.path_correlation)
         if not search.tested.any():
+            families = covariates.families
             raise DataError(
-                f"Too few participants for a search: no parcel can be fitted in more than "
-                f"{search.terms.count.max():.0f} of the {len(people)}, and a test needs "
+                f"Too few {families.unit} for a search: no parcel can be fitted in more than "
+                f"{search.terms.n_families.max():.0f} of the {families.count}, and a test needs "
                 f"{search.terms.k + FEWEST_DF}. Add participants: a search has little power below "
                 f"{_ADVISED_PARTICIPANTS}."
             )
@@ -155,10 +156,12 @@ def _table(regions: Sequence[str], search: Search, choices: SearchChoices) -> pd
 def _findings(
     table: pd.DataFrame, search: Search, count: int, choices: SearchChoices
 ) -> Iterator[Finding]:
-    if count < _ADVISED_PARTICIPANTS:
+    families = search.terms.families
+    if families.count < _ADVISED_PARTICIPANTS:
         yield SearchCode.SMALL_SEARCH(
-            f"{count} participants are too few for a search to find most mediators, so finding "
-            "none says little. Aim for 100 or more, or test a few pairs that you chose beforehand."
+            f"{families.count} {families.unit} are too few for a search to find most mediators, so "
+            "finding none says little. Aim for 100 or more, or test a few pairs that you chose "
+            "beforehand."
         )
     if search.given is None and search.median is None:
         text = (

@@ -7,6 +7,7 @@ from bids_gma.findings.fit import FitCode
 from bids_gma.findings.series import SeriesCode
 from bids_gma.model.diagnostics.shifts import SHIFTS
 from bids_gma.model.diagnostics.timing import ORDINARY_SHIFT, TaskFit, mistimed_together
+from bids_gma.model.group.families import Families
 
 _CLEAR_EFFECT = 0.01  # a p-value
 _ADVICE = (
@@ -78,9 +79,9 @@ def participant_timing(runs: Mapping[str, TaskFit]) -> Iterator[Finding]:
         yield SeriesCode.MISTIMED(" ".join(sentences))
 
 
-def group_timing(people: Sequence[TaskFit]) -> Iterator[Finding]:
+def group_timing(people: Sequence[TaskFit], families: Families | None = None) -> Iterator[Finding]:
     """Check for a shift that the group shares, which may be too faint to see in any one person."""
-    if people and mistimed_together(people):
+    if people and mistimed_together(people, families):
         group = TaskFit.pooled(people)
         yield FitCode.GROUP_MISTIMED(
             f"Across the group, the response {_clearly(group)} {_ADVICE} If the onsets are off, "
@@ -88,9 +89,9 @@ def group_timing(people: Sequence[TaskFit]) -> Iterator[Finding]:
         )
 
 
-def described_group_timing(people: Sequence[TaskFit]) -> str:
+def described_group_timing(people: Sequence[TaskFit], families: Families | None = None) -> str:
     """Say what the check of a group found, in agreement with its warning."""
-    for warning in group_timing(people):
+    for warning in group_timing(people, families):
         return warning.message
     group = TaskFit.pooled(people)
     if not group.responds:

@@ -116,6 +116,7 @@ def fit_two_level(
     path_correlation: float | None = None,
     controls: Sequence[str] = (),
     covariates: Any = None,
+    families: Any = None,
 ) -> TwoLevelResult:
     """Fit a group, with no centring and no intercept.
 
@@ -146,6 +147,9 @@ def fit_two_level(
         ``participant_id`` or else its index; or a mapping from names to lists, in the participants'
         order. Numbers give slopes. Anything else gives groups, which are compared with the first
         in sorted order, or with a ``pandas.Categorical``'s first category.
+    families : list, Series or mapping, optional
+        Each participant's family, in their order or by their ids. Relatives share a value, and are
+        resampled and tested as one. Whoever has no value is a family of one.
 
     Returns
     -------
@@ -184,7 +188,7 @@ def fit_two_level(
     """
     assumed = _assumptions(delta, random_effects, path_correlation)
     choices = Choices([method], lags, first_level, assumed)
-    fit, findings = _fit(participants, controls, covariates, choices)
+    fit, findings = _fit(participants, controls, covariates, families, choices)
     return TwoLevelResult(**_description(fit), _announced=announced(findings))
 
 
@@ -199,6 +203,7 @@ def bootstrap_two_level(
     path_correlation: float | None = None,
     controls: Sequence[str] = (),
     covariates: Any = None,
+    families: Any = None,
     n_resamples: int = 1000,
     interval: str = "percentile",
     confidence_level: float = 0.95,
@@ -210,7 +215,7 @@ def bootstrap_two_level(
     ----------
     participants, lags, method, delta, first_level, random_effects
         As for `fit_two_level`.
-    path_correlation, controls, covariates
+    path_correlation, controls, covariates, families
         As for `fit_two_level`. Participants are resampled within a covariate's groups.
     n_resamples : int
         How many resamples to draw.
@@ -250,7 +255,7 @@ def bootstrap_two_level(
     plan = Bootstrap(n_resamples, interval, confidence_level, as_seed(rng))
     assumed = _assumptions(delta, random_effects, path_correlation)
     choices = Choices([method], lags, first_level, assumed, bootstrap=plan)
-    fit, findings = _fit(participants, controls, covariates, choices)
+    fit, findings = _fit(participants, controls, covariates, families, choices)
     resampled = fit.methods[method].resampled
     assert resampled
     for draws in resampled.draws.values.values():
@@ -289,7 +294,7 @@ def announced(findings: Iterable[Finding]) -> tuple[Finding, ...]:
 
 
 def _fit(
-    participants: Any, controls: Any, covariates: Any, choices: Choices
+    participants: Any, controls: Any, covariates: Any, families: Any, choices: Choices
 ) -> tuple[GroupFit, list[Finding]]:
     method, assumed = METHODS[choices.methods[0]], choices.assumed
     check_count("lags", choices.lags, 0, MAX_LAGS)
@@ -307,10 +312,10 @@ def _fit(
         raise UsageError('path_correlation and controls are for method="slope" only.')
     given = read_participants(participants, controls)
     design = None
-    if covariates is not None and given.runs:
-        from bids_gma.api.covariates import as_covariates  # which loads pandas
+    if given.runs and (covariates is not None or families is not None):
+        from bids_gma.api.covariates import as_design  # which loads pandas
 
-        design = as_covariates(covariates, list(given.runs))
+        design = as_design(covariates, families, list(given.runs))
     fresh = copy.deepcopy(choices)  # its generator will give the result the same resamples
     fit = fit_methods(GroupSeries(given.runs, design, given.refused), choices)
     findings = [*given.findings, *_control_findings(fit, given), *preparation_findings(given.runs)]

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bids_gma.api.covariates import as_covariates
+from bids_gma.api.covariates import as_covariates, as_families
 from bids_gma.api.keywords import OWN, as_names, model_fields, with_keywords
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.results import StoredResult
@@ -49,6 +50,11 @@ class Loaded:
         if covariates is not OWN:
             columns = () if _is_table(covariates) else as_names("covariates", covariates)
             inference = replace(inference, covariates=columns)
+        families = keywords["families"]
+        if families is not OWN:
+            inference = replace(inference, families=families if isinstance(families, str) else None)
+        if not (inference.include or inference.covariates or inference.families):
+            inference = replace(inference, covariates_file=None)
         return GroupSettings(
             bids_dir=self.bids_dir,
             output_dir=self.paths.root,
@@ -60,9 +66,11 @@ class Loaded:
             expected={},
         )
 
-    def gather(self, labels: Sequence[str], settings: GroupSettings) -> Cohort:
-        """Choose among these ``labels`` as the group level does."""
-        return gather(self.paths, labels, settings, self.read)
+    def gather(self, labels: Sequence[str], settings: GroupSettings, families: Any) -> Cohort:
+        """Choose among these ``labels`` as the group level does. ``families`` is the keyword."""
+        has_values = not (families is OWN or families is None or isinstance(families, str))
+        relate = partial(as_families, families) if has_values else None
+        return gather(self.paths, labels, settings, self.read, relate)
 
     def _refit(self) -> dict[str, Any]:
         """Give the fields in which the stored result's model was not its participants'."""
@@ -81,7 +89,9 @@ def with_table(cohort: Cohort, covariates: Any) -> Cohort:
     """Give a cohort the caller's covariates, if they came as a table and not as columns' names."""
     if not _is_table(covariates):
         return cohort
-    return replace(cohort, covariates=as_covariates(covariates, cohort.ids))
+    return replace(
+        cohort, covariates=as_covariates(covariates, cohort.ids, cohort.covariates.families)
+    )
 
 
 def _is_table(covariates: Any) -> bool:

@@ -32,6 +32,7 @@ def mediate(
     controls: Sequence[str] | Default = OWN,
     reference: Sequence[str] = (),
     covariates: Any = OWN,
+    families: Any = OWN,
     n_resamples: int | Default = OWN,
     rng: Seed | Default = OWN,
     methods: Sequence[str] | Default = OWN,
@@ -61,6 +62,8 @@ def mediate(
         Must be empty.
     covariates : table, mapping or list of str
         As for `fit_two_level`. A stored analysis also takes the names that ``--covariates`` does.
+    families : list, Series, mapping or str
+        As for `fit_two_level`. A stored analysis also takes the name that ``--families`` does.
     n_resamples : int
         Resamples of participants. The default is 1,000.
     rng : int or numpy.random.Generator
@@ -101,6 +104,7 @@ def mediate(
         "lags": lags,
         "controls": controls,
         "covariates": covariates,
+        "families": families,
         "n_resamples": n_resamples,
         "rng": rng,
         "methods": methods,
@@ -136,6 +140,7 @@ def compare(
     lags: int | Default = OWN,
     controls: Sequence[str] | Default = OWN,
     covariates: Any = OWN,
+    families: Any = OWN,
     n_resamples: int | Default = OWN,
     rng: Seed | Default = OWN,
     methods: Sequence[str] | Default = OWN,
@@ -158,7 +163,7 @@ def compare(
     same_regions : bool
         Whether both have the same mediator and outcome, and so share one δ. What comes from
         `load_analysis` tells this itself. Otherwise the default is ``False``.
-    lags, controls, covariates, n_resamples, rng
+    lags, controls, covariates, families, n_resamples, rng
         As for `mediate`.
     methods, delta, path_correlation, first_level, random_effects, interval, confidence_level
         As for `mediate`.
@@ -192,6 +197,7 @@ def compare(
         "lags": lags,
         "controls": controls,
         "covariates": covariates,
+        "families": families,
         "n_resamples": n_resamples,
         "rng": rng,
         "methods": methods,

@@ -12,7 +12,7 @@ from bids_gma.analysis.preparation import low_pass_findings, preparation_finding
 from bids_gma.analysis.search import SearchFit, first_levels, search_group
 from bids_gma.analysis.verdict import doubts_in
 from bids_gma.api.concluded import concluded
-from bids_gma.api.covariates import as_covariates
+from bids_gma.api.covariates import as_design
 from bids_gma.api.display import Shown, Summary
 from bids_gma.api.functions import announced, is_about_preparation
 from bids_gma.api.keywords import OWN, Default, model_fields, with_keywords
@@ -34,7 +34,6 @@ from bids_gma.errors import DataError, UsageError
 from bids_gma.findings.finding import Finding, first_few
 from bids_gma.kinds import SEARCH
 from bids_gma.model.first_level.gram import ParcelRun, Run
-from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.inference.bootstrap import Seed
 from bids_gma.reports.text.claim import search_claim
 from bids_gma.settings.sections import Inference, Model
@@ -106,6 +105,7 @@ def search_mediators(
     first_level: str | Default = OWN,
     confidence_level: float | Default = OWN,
     covariates: Any = OWN,
+    families: Any = OWN,
 ) -> SearchResult:
     """Test each region in turn as the mediator, by ``slope``, with no centring and no intercept.
 
@@ -135,7 +135,7 @@ def search_mediators(
         ``"gls"``, or ``"closed-form"`` for the paper's Theorem 2.
     confidence_level
         Of the intervals. A survivor's family-wise p is below 1 minus this.
-    covariates
+    covariates, families
         As for `mediate`.
 
     Returns
@@ -168,6 +168,7 @@ def search_mediators(
         "first_level": first_level,
         "confidence_level": confidence_level,
         "covariates": covariates,
+        "families": families,
     }
     if not isinstance(outcome, Hashable):
         raise UsageError(f"outcome must be the name of one column, not {outcome!r}.")
@@ -196,7 +197,8 @@ def _search_stored(
 ) -> tuple[SearchFit, Sequence[Finding]]:
     loaded = loaded_from(study, SEARCH)
     settings = loaded.settings(keywords)
-    cohort = with_table(loaded.gather(loaded.labels, settings), keywords["covariates"])
+    cohort = loaded.gather(loaded.labels, settings, keywords["families"])
+    cohort = with_table(cohort, keywords["covariates"])
     geometry = Geometry.of(loaded.paths.root, cohort)
     result = search(loaded.paths, cohort, settings, geometry, loaded.read)
     return result.fit, result.findings
@@ -228,9 +230,7 @@ def _search_tables(
     fits = list(first_levels(read(), model.lags, model.first_level))
     if not fits:
         raise DataError("There are no participants.")
-    covariates = Covariates.of(len(fits))
-    if keywords["covariates"] is not OWN and keywords["covariates"] is not None:
-        covariates = as_covariates(keywords["covariates"], list(samples))
+    covariates = as_design(keywords["covariates"], keywords["families"], list(samples))
     fit = search_group(list(zip(regions, fits, strict=True)), covariates, choices)
     filtered = low_pass_findings(list(chain.from_iterable(samples.values())))
     return fit, [*fit.findings, *preparation_findings(samples), *filtered]

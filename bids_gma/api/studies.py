@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from bids_gma.analysis.fit import Choices, GroupSeries
-from bids_gma.api.covariates import as_covariates
+from bids_gma.api.covariates import as_design
 from bids_gma.api.keywords import OWN, as_names, model_fields, with_keywords
 from bids_gma.api.loaded import with_table
 from bids_gma.api.series import GivenSeries, read_participants
@@ -55,7 +55,7 @@ def one_study(participants: Any, keywords: Mapping[str, Any]) -> tuple[Study, Ch
         return _of_given(given, list(given.runs), keywords), choices
     loaded = loaded_from(participants, PAIR)
     settings = loaded.settings(keywords)
-    cohort = loaded.gather(loaded.labels, settings)
+    cohort = loaded.gather(loaded.labels, settings, keywords["families"])
     return _of_cohort(cohort, keywords), choices_of(cohort.model, settings.inference)
 
 
@@ -87,7 +87,7 @@ def _both_stored(
     _refuse_other_options(settings[0], settings[1], keywords)
     gatherers = []
     for own, own_settings in zip(loaded, settings, strict=True):
-        gatherers.append(partial(own.gather, settings=own_settings))
+        gatherers.append(partial(own.gather, settings=own_settings, families=keywords["families"]))
     one, other = shared_cohorts(names, gatherers, [each.labels for each in loaded])
     both = TwoStudies(
         sides=(_of_cohort(one, keywords), _of_cohort(other, keywords)),
@@ -104,6 +104,9 @@ def _refuse_other_options(
     """Require one way to analyse both. Each may select its own participants."""
     for option in options_of(Inference):
         if option.field in ("include", "variant", "compare"):
+            continue
+        only_selects = not first.inference.covariates and not first.inference.families
+        if option.field == "covariates_file" and only_selects:
             continue
         if option.field == "random_seed" and keywords["rng"] is not OWN:
             continue
@@ -150,9 +153,7 @@ def _read(participants: Any, keywords: Mapping[str, Any]) -> GivenSeries:
 
 
 def _of_given(given: GivenSeries, ids: Sequence[str], keywords: Mapping[str, Any]) -> Study:
-    covariates = None
-    if ids and keywords["covariates"] is not OWN and keywords["covariates"] is not None:
-        covariates = as_covariates(keywords["covariates"], ids)
+    covariates = as_design(keywords["covariates"], keywords["families"], ids) if ids else None
     series = GroupSeries({name: given.runs[name] for name in ids}, covariates, given.refused)
     return Study(series, given.attrs.get("names", _ROLES), given.findings)
 

@@ -1,5 +1,6 @@
 """Tell whether a stored group result still holds: whether its command would give it again."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,10 +14,10 @@ from bids_gma.derivatives.results import (
     Source,
     StoredResult,
     sources_fingerprint,
-    traits_fingerprint,
 )
-from bids_gma.design.traits import Traits
-from bids_gma.errors import DataError, GmaError
+from bids_gma.design.traits import Traits, find_trait
+from bids_gma.errors import DataError, GmaError, UsageError
+from bids_gma.inputs.bids.descriptions import PARTICIPANTS, Descriptions
 from bids_gma.inputs.suggestions import name_some
 from bids_gma.settings.option import restored
 from bids_gma.settings.sections import Inference, Selection
@@ -34,6 +35,7 @@ class Currency:
         self._bids_dir = bids_dir
         self._origins = Origins(bids_dir, root)
         self._analyses = find_analyses(root)
+        self._descriptions: dict[Path | None, Descriptions] = {}
         self._outlines: dict[tuple[AnalysisPaths, str], Outline | None] = {}
 
     def why_outdated(self, result: StoredResult) -> str | None:
@@ -44,18 +46,28 @@ class Currency:
             lost = self._lost(source)
             if lost:
                 return lost
-        traits = None
-        if (self._bids_dir / "participants.tsv").exists():
-            try:
-                traits = Traits(self._bids_dir, restored(Inference, result.options))
-            except GmaError:
+        inference = restored(Inference, result.options)
+        descriptions = self._descriptions_with(inference.covariates_file)
+        try:
+            traits = Traits(descriptions, inference)
+        except GmaError:
+            traits = None
+            # Formats 1 and 2 have no fingerprints of columns, which all came from one table.
+            if "ColumnsUsed" not in result.notes and descriptions.is_at_hand(PARTICIPANTS):
                 return _TRAITS_CHANGED
         considered = _considered(result)
         return (
             self._changed(result, considered)
             or self._joined(result, considered, traits)
-            or _described_anew(result, considered, traits)
+            or _described_anew(result, considered, descriptions)
         )
+
+    def _descriptions_with(self, own_file: Path | None) -> Descriptions:
+        if own_file and not os.access(own_file, os.R_OK):
+            own_file = None
+        if own_file not in self._descriptions:
+            self._descriptions[own_file] = Descriptions(self._bids_dir, own_file)
+        return self._descriptions[own_file]
 
     def _lost(self, source: Source) -> str | None:
         """Look for those who entered, and no longer could."""
@@ -150,9 +162,19 @@ def _considered(result: StoredResult) -> dict[str, str | None]:
 
 
 def _described_anew(
-    result: StoredResult, considered: Mapping[str, str | None], traits: Traits | None
+    result: StoredResult, considered: Mapping[str, str | None], descriptions: Descriptions
 ) -> str | None:
-    then = result.notes.get("TraitsFingerprint")
-    if then and traits and traits_fingerprint(traits.fingerprints(considered)) != then:
-        return _TRAITS_CHANGED
+    """Look for other values in the columns that were used, as far as their tables are at hand."""
+    sessions = restored(Selection, result.options).sessions
+    for name, then in result.notes.get("ColumnsUsed", {}).items():
+        if not descriptions.is_at_hand(then["Table"]):
+            continue
+        try:
+            trait = find_trait(descriptions, name)
+        except (DataError, UsageError):
+            trait = None
+        except GmaError:  # a table that would come first is not at hand
+            continue
+        if trait is None or trait.fingerprint(considered, sessions) != then["Fingerprint"]:
+            return f"The values of the column {name} have changed."
     return None

@@ -16,7 +16,7 @@ from bids_gma.derivatives.files import encoded, remove, write_bytes, write_error
 from bids_gma.derivatives.notes import left_out_keys, warning_keys
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.provenance import analysis_to_json, digest
-from bids_gma.derivatives.results import sources_fingerprint, traits_fingerprint
+from bids_gma.derivatives.results import sources_fingerprint
 from bids_gma.derivatives.tables import write_table
 from bids_gma.findings.catalogue import by_stakes
 from bids_gma.records.group import Cohort, GroupResult
@@ -68,11 +68,21 @@ def _shown_of(cohort: Cohort) -> list[object]:
     covariates = cohort.covariates
     return [
         cohort.considered,
-        cohort.traits,
+        _columns_used(cohort),
+        covariates.families.codes.tolist(),
         [(each.label, each.left_out, each.mean_fd) for each in cohort.participants],
         [covariates.terms, covariates.group_sizes, covariates.matrix.tolist()],
         [cohort.left_out, cohort.findings, cohort.warned],
     ]
+
+
+def _columns_used(cohort: Cohort) -> dict[str, dict[str, str]]:
+    """Give each column's table, and one fingerprint of everyone's values, which shows no one's."""
+    used = {}
+    for name, trait in cohort.traits.items():
+        fingerprint = trait.fingerprint(cohort.considered, cohort.sessions)
+        used[name] = {"Table": trait.table.place, "Fingerprint": fingerprint}
+    return used
 
 
 @dataclass(frozen=True)
@@ -112,6 +122,7 @@ def result_notes(
         "Verdict": verdict,
         "Conclusion": result.conclusion.value,
         "Settings": provenance.options,
+        "NumberOfFamilies": result.cohort.covariates.families.count,
         "InputsFingerprint": provenance.inputs,
         **warning_keys(by_stakes(result.findings)),
         **left_out_keys(result.cohort.left_out),
@@ -155,7 +166,7 @@ def _write_aside(
         written.append(path)
         if path == aside.group_result:
             notes["Considered"] = cohort.considered
-            notes["TraitsFingerprint"] = traits_fingerprint(cohort.traits)
+            notes["ColumnsUsed"] = _columns_used(cohort)
             notes["Summary"] = summary.splitlines()
             notes["Files"] = {each.name: digest(each.read_bytes()) for each in written}
             write_table(path, described.table, described.columns, notes)

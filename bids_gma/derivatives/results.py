@@ -180,8 +180,3 @@ def sources_fingerprint(root: Path, sources: Iterable[str]) -> str:
     """Fingerprint the participants' own estimates, which are named as BIDS URIs."""
     files = (root / source.removeprefix("bids::") for source in sources)
     return digest(b"".join(file.read_bytes() for file in files if file.is_file()))
-
-
-def traits_fingerprint(by_label: Mapping[str, str]) -> str | None:
-    """Join the participants' fingerprints into one, so that none can be guessed from its own."""
-    return digest(json.dumps(by_label, sort_keys=True).encode()) if by_label else None

@@ -11,7 +11,14 @@ class CohortCode(Code):
     MIXED_DATASETS = Stakes.NUMBERS, "the results come from different datasets or pipelines"
     MIXED_VERSIONS = Stakes.NUMBERS, "the results come from different versions of bids-gma"
     OPTIONS_NOT_APPLIED = Stakes.NUMBERS, "options that only the participant level can apply"
+    RELATIVES_AS_STRANGERS = (
+        Stakes.NUMBERS,
+        "participants share a family, and --families was not given",
+    )
+    CODED_GROUPS = Stakes.NUMBERS, "a covariate gets a slope, but its numbers are listed as levels"
+    COVARIATES_FILE_NOT_USED = Stakes.NUMBERS, "no option names a column of --covariates-file"
+    COLUMN_IN_SEVERAL_TABLES = Stakes.NOTE, "another table has other values of a column in use"
     OWN_FILTER = Stakes.NOTE, "a filter file chose other runs for some participants"
-    SPELLINGS_MERGED = Stakes.NOTE, "several spellings in participants.tsv were read as one value"
+    SPELLINGS_MERGED = Stakes.NOTE, "several spellings in a column were read as one value"
     PARTICIPANT_NOTES = Stakes.NOTE, "the participant level's lesser warnings, counted"
     RUNS_LEFT_OUT = Stakes.NOTE, "some participants' runs could not be used"

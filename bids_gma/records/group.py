@@ -8,10 +8,12 @@ from dataclasses import dataclass, field
 from bids_gma.analysis.verdict import Conclusion
 from bids_gma.findings.catalogue import by_cause
 from bids_gma.findings.finding import Finding
+from bids_gma.inputs.bids.participants import Trait
 from bids_gma.inputs.bids.study import LeftOut
 from bids_gma.model.diagnostics.timing import TaskFit
 from bids_gma.model.first_level.gram import Run
 from bids_gma.model.group.covariates import Covariates
+from bids_gma.model.group.families import Families
 from bids_gma.model.parameters import Term
 from bids_gma.records.participant import Analysis, Participant, RunFacts
 from bids_gma.settings.sections import Inference, Model
@@ -35,9 +37,9 @@ class Cohort:
         The ``MEASURES`` that options named.
     considered
         By label, the fingerprint of the results of each who was read, whether they entered or not.
-        It is ``None`` for one whom ``participants.tsv`` kept out, whatever their results.
+        It is ``None`` for one whom a table's column kept out, whatever their results.
     traits
-        By label, a fingerprint of what ``participants.tsv`` said of them, if any of it was used.
+        The tables' columns that were used, by the names that the options gave them.
     """
 
     participants: tuple[Participant, ...]
@@ -49,7 +51,7 @@ class Cohort:
     sessions: tuple[str, ...] = ()
     measured: tuple[str, ...] = ()
     considered: Mapping[str, str | None] = field(default_factory=dict)
-    traits: Mapping[str, str] = field(default_factory=dict)
+    traits: Mapping[str, Trait] = field(default_factory=dict)
 
     @property
     def analysis(self) -> Analysis:
@@ -102,6 +104,12 @@ class Cohort:
         """The evidence on timing, of each participant who has any."""
         fits = [participant.task_fit for participant in self.participants]
         return [fit for fit in fits if fit]
+
+    @property
+    def timed_families(self) -> Families:
+        """The families of those who have ``task_fits``."""
+        timed = [participant.task_fit is not None for participant in self.participants]
+        return self.covariates.families.take(timed)
 
 
 def runs_of(participant: Participant) -> list[Run]:

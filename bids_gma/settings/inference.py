@@ -4,6 +4,7 @@ import operator
 import re
 from argparse import ArgumentTypeError
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 from bids_gma.errors import UsageError
@@ -11,7 +12,7 @@ from bids_gma.methods import DEFAULT_METHODS, INTERVALS, METHODS, Delta, check_i
 from bids_gma.model.limits import MAX_RESAMPLES
 from bids_gma.model.parameters import PATHS
 from bids_gma.settings.option import Takes, option
-from bids_gma.settings.values import analysis_name, count, in_order, label, number
+from bids_gma.settings.values import analysis_name, count, in_order, label, number, path
 
 COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
 _COMPARISON = re.compile(r"([^=]+?)\s*([<>]=?)\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)")
@@ -40,6 +41,12 @@ def _criterion(text: str) -> Inclusion:
             f"diagnosis=CONTROL or 'mean_fd<0.3', not {text!r}"
         )
     return Inclusion(column, value)
+
+
+def _column(text: str) -> str:
+    if not text.strip():
+        raise ArgumentTypeError("expected a column's name, such as family_id, not an empty value")
+    return text
 
 
 class Compared(NamedTuple):
@@ -84,12 +91,17 @@ class Inference:
         0.95, "of the intervals", "LEVEL", parse=number(0, 1, strict=True))
     random_seed: int = option(0, "of resamples and sign flips", "SEED", parse=count(0, 2**63 - 1))
     include: tuple[Inclusion, ...] = option(
-        (), "select by participants.tsv, mean_fd or share_retained: any listed value of a column, "
+        (), "select by the columns that --covariates can name: any listed value of a column, "
         "and every listed column; also 'COLUMN<NUMBER', with <, >, <= or >=", "COLUMN=VALUE",
         parse=_criterion, takes=Takes.SEVERAL, unset="all")
     covariates: tuple[str, ...] = option(
-        (), "columns of participants.tsv, mean_fd or share_retained, that A, B and C may depend on",
-        "COLUMN", takes=Takes.SEVERAL)
+        (), "what A, B and C may depend on: columns of participants.tsv, phenotype/, sessions.tsv "
+        "or --covariates-file, or mean_fd or share_retained", "COLUMN", takes=Takes.SEVERAL)
+    covariates_file: Path | None = option(
+        None, "your own table of more columns, by participant_id", "TSV", parse=path)
+    families: str | None = option(
+        None, "relatives share a value of this column, and are resampled and tested as one",
+        "COLUMN", parse=_column, unset="everyone is unrelated")
     variant: str | None = option(
         None, "add variant-NAME to the group's files, so that several sets of results stand side "
         "by side", "NAME", parse=analysis_name)

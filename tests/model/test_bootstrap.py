@@ -5,6 +5,7 @@ from scipy import stats
 from bids_gma import bootstrap_two_level, fit_two_level
 from bids_gma.errors import UsageError
 from bids_gma.methods import METHODS
+from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.inference.bootstrap import bootstrap_blocks, jackknife_blocks
 from bids_gma.model.inference.intervals import uncertainty
 from bids_gma.simulation.populations import fmri_study
@@ -19,7 +20,7 @@ def test_a_draw_is_the_fit_of_the_participants_drawn(method, first_level):
     result = bootstrap_two_level(
         STUDY, method=method, first_level=first_level, n_resamples=4, rng=3
     )
-    (block,) = bootstrap_blocks(np.zeros(25, dtype=int), 4, 3)
+    (block,) = bootstrap_blocks(Covariates.of(25), 4, 3)
     for k, counts in enumerate(block().astype(int)):
         fit = fit_two_level(STUDY.repeat(counts, axis=0), method=method, first_level=first_level)
         drawn = {name: values[k] for name, values in result.draws.items()}
@@ -53,7 +54,7 @@ def test_p_value_counts_the_smaller_tail():
 
 def test_failures_and_boundaries_are_counted():
     result = bootstrap_two_level(STUDY[:5], n_resamples=200)
-    weights = np.vstack([each() for each in bootstrap_blocks(np.zeros(5, int), 200, 0)])
+    weights = np.vstack([each() for each in bootstrap_blocks(Covariates.of(5), 200, 0)])
     too_few = np.count_nonzero(weights, axis=1) < 3
     np.testing.assert_array_equal(np.isnan(result.draws["AB"]), too_few)
     assert result.n_failed == too_few.sum() > 0
@@ -76,10 +77,11 @@ def test_the_seed_decides_the_draws():
 
 def test_strata_keep_their_shares_and_the_jackknife_stays_linear():
     strata = (np.arange(1000) % 10 == 3).astype(int)
-    weights = bootstrap_blocks(strata, 20, 0)[0]()
+    design = Covariates.of(1000, {"group": list(map(str, strata))})
+    weights = bootstrap_blocks(design, 20, 0)[0]()
     assert set(weights @ strata) == {100}
     assert weights[:, strata == 1].std() > 0.9
-    omitted = np.vstack([block() for block in jackknife_blocks(strata)])
+    omitted = np.vstack([block() for block in jackknife_blocks(design)])
     assert omitted.shape == (200, 1000)
     assert set((omitted == 0).sum(axis=0)) == {1}
     np.testing.assert_allclose(omitted @ strata, 99.5)

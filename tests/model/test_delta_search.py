@@ -6,6 +6,7 @@ import pytest
 from bids_gma.api.series import as_participants
 from bids_gma.methods import METHODS, fit_first_level
 from bids_gma.model.first_level.gram import Gram
+from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.group.delta_search import maximise
 from bids_gma.model.group.sample import Sample
 from bids_gma.model.inference.bootstrap import bootstrap_blocks
@@ -33,7 +34,7 @@ def test_resamples_of_small_noisy_studies_reach_the_highest_peak(method):
         estimator = METHODS[method].on(
             Sample.of(fit_first_level(Gram.of(series.values(), 2), first_level))
         )
-        weights = bootstrap_blocks(np.zeros(count, dtype=int), 15, seed)[0]()
+        weights = bootstrap_blocks(Covariates.of(count), 15, seed)[0]()
         weights = weights[np.count_nonzero(weights, axis=1) > 2]
         found = estimator.refit(weights).criterion
         full = estimator.at(weights.repeat(len(grid), axis=0), np.tile(grid, len(weights)))

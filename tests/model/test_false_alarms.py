@@ -18,6 +18,7 @@ from bids_gma.model.diagnostics.timing import TaskFit, mistimed_together
 from bids_gma.model.diagnostics.unprepared import have_baseline, recur
 from bids_gma.model.first_level.gram import Gram
 from bids_gma.model.group.covariates import Covariates
+from bids_gma.model.group.families import Families
 from bids_gma.model.group.sample import Sample
 from bids_gma.simulation.populations import fmri_study, paper_study
 
@@ -109,7 +110,7 @@ def test_estimates_differ_when_a_fifth_apart_and_beyond_chance(gap, t, expected)
     scatter = np.linspace(-1, 1, 20)
     second = np.ones(20)
     first = second + gap + scatter * gap / t / stats.sem(scatter)
-    assert differ(first, second) == expected
+    assert differ(first, second, Families.unrelated(len(first))) == expected
 
 
 @pytest.mark.parametrize(

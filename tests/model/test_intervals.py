@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.inference.bootstrap import bootstrap_blocks
 from bids_gma.model.inference.intervals import uncertainty
 
@@ -50,7 +51,7 @@ def test_an_interval_needs_half_of_the_draws(n_failed, has_interval):
 
 
 def test_no_block_of_resamples_repeats_another():
-    blocks = bootstrap_blocks(np.zeros(40, dtype=int), 500, 0)
+    blocks = bootstrap_blocks(Covariates.of(40), 500, 0)
     weights = np.vstack([block() for block in blocks])
     assert len(blocks) > 1
     assert len(np.unique(weights, axis=0)) == 500

@@ -51,7 +51,7 @@ def test_the_shared_delta_is_the_peak_of_the_summed_profiles(method):
 
 def test_a_resample_draws_each_person_with_both_sides():
     fit = compare(SERIES, ["bcd"], bootstrap=Bootstrap(3, seed=5))
-    (block,) = bootstrap_blocks(np.zeros(40, dtype=int), 3, 5)
+    (block,) = bootstrap_blocks(Covariates.of(40), 3, 5)
     for k, counts in enumerate(block().astype(int)):
         again = compare(SERIES.repeat(counts, axis=1), ["bcd"]).difference.methods["bcd"]
         drawn = fit.difference.methods["bcd"].resampled.draws.values["AB"][k]

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from bids_gma.model.group.activations import Activations, Terms
+from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.group.search import Search
 
 # A silent parcel has no correlation, and the search passes its NaN along.
@@ -48,9 +49,8 @@ def alike(n_parcels, loading):
 
 
 def search(own, given=None, covariates=None):
-    design = np.ones((own.a.shape[1], 1))
-    if covariates is not None:
-        design = np.hstack([design, covariates])
+    columns = {} if covariates is None else {f"x{k}": x for k, x in enumerate(covariates.T)}
+    design = Covariates.of(own.a.shape[1], columns)
     return Search(Terms.of(own, design), given)
 
 
@@ -269,6 +269,6 @@ def test_the_moments_of_ten_noisy_people_are_unbiased():
         b0=0 * ones,
         noise_ratio=ones,
     )
-    moments = Terms.of(own, np.ones((10, 1))).moments
+    moments = Terms.of(own, Covariates.of(10)).moments
     for moment, truth in zip(moments, [0.3, 1, 0.5], strict=True):
         assert abs(moment.value.mean() - 0.7 * truth) < 4 * stats.sem(moment.value)

@@ -362,6 +362,15 @@ def test_a_survivors_result_stands_beside_a_plain_one_and_follows_its_search(stu
     assert {path: path.read_bytes() for path in promised} == promised
 
 
+def test_a_survivors_command_keeps_the_families_and_their_file(study, tmp_path):
+    ids = sorted(path.name for path in study.out.glob("sub-*") if path.is_dir())
+    kin = pd.DataFrame({"participant_id": ids, "kin": ["twins", "twins", *ids[2:]]})
+    options = ["--families", "kin", "--covariates-file", write(tmp_path / "own.tsv", kin)]
+    assert run(study, "group", *options) == 0
+    assert "sign flips of families" in next(study.out.glob("*_report.html")).read_text()
+    assert_the_command_repeats_the_row(study, *results(study))
+
+
 def test_a_survivors_command_leaves_an_analysis_of_its_usual_name_alone(study):
     own = ["--treatment", "STOP", "--confounds", "none", "--mediator", "f", *study.options]
     assert run(study, "participant", *own, "--name", "itsbxabToout", "--skip-reports") == 0

@@ -1,141 +1,195 @@
-"""Read ``participants.tsv``, as people type it."""
+"""Read a table that describes participants, in a row for each of them or each of their sessions."""
 
 from __future__ import annotations
 
-import contextlib
+import hashlib
+import json
 import re
-import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bids_gma.errors import DataError, GmaError
-from bids_gma.inputs.tables.cells import find_column, read_table, to_numbers
+from bids_gma.inputs.bids.spellings import Column
+from bids_gma.inputs.tables.cells import find_column, read_table
 from bids_gma.inputs.tables.text import read_json
 
-# What R, pandas, SQL, SAS and spreadsheets write. "None" is a likely answer, as to medication.
-_MISSING = ("", "n/a", "na", "n.a.", "#n/a", "<na>", "nan", "null", ".", "?")
-# The spellings that BIDS defines as one value.
-_SEXES = {"m": "male", "f": "female", "o": "other"}
-_SYNONYMS = {
-    "sex": _SEXES,
-    "gender": _SEXES,
-    "handedness": {"l": "left", "r": "right", "a": "ambidextrous"},
-}
-# Privacy rules cap ages, and BIDS used to ask for 89+.
-_CAPPED_AGE = re.compile(r"(89|90) ?\+")
+_NO_LABEL = ("", "n/a", "#n/a", "nan")
 
 
-class Column:
-    """One column. ``cells`` is indexed by label, with NaN if missing and one spelling per value.
+@dataclass(frozen=True)
+class ParticipantsTable:
+    """The ``rows``, by label without ``sub-``.
 
-    ``declared`` are the levels in ``participants.json``. Each is a value of its own, even ``NA``,
-    or ``Aa`` beside ``aa``. ``merged`` lists the sets of spellings that were taken as one.
+    ``place`` names the table in results, which hold no folder, and ``path`` names it in refusals.
+    ``sessions`` gives each row's label without ``ses-``, if the rows are sessions.
     """
 
-    def __init__(self, name: str, cells: pd.Series[str], declared: tuple[str, ...] = ()) -> None:
-        self._synonyms = _SYNONYMS.get(name.casefold(), {})
-        clashes = Counter(map(self._folded, declared))
-        self._distinct = {level for level in declared if clashes[self._folded(level)] > 1}
-        named = set(declared) - {"n/a"}
-        spellings: dict[object, Counter[str]] = defaultdict(Counter)
-        for cell, count in Counter(cells).items():
-            if cell in named or cell.casefold() not in _MISSING:
-                spellings[self._key(cell)][cell] = count
-        self._names: dict[object, str] = {}
-        renamed = {}
-        for key, counts in spellings.items():
-            # The commonest spelling names the value.
-            self._names[key] = max(sorted(counts), key=counts.__getitem__)
-            for spelling in counts:
-                renamed[spelling] = self._names[key]
-        self.merged = [sorted(counts) for counts in spellings.values() if len(counts) > 1]
-        self.cells = cells.map(renamed)
+    place: str
+    path: Path
+    rows: pd.DataFrame
+    sessions: tuple[str, ...] | None = None
 
-    def level(self, text: str) -> str | None:
-        """Give the column's spelling of a value, if anyone has it."""
-        return self._names.get(self._key(unicodedata.normalize("NFC", text)))
+    @classmethod
+    def read(cls, path: Path, place: str) -> ParticipantsTable:
+        """Read one file. Its rows are sessions if it names them, and someone has several."""
+        rows = _by_participant(read_table(path), path)
+        key = find_column(rows, "session_id")
+        if key is None or rows.index.is_unique:
+            return cls(place, path, rows)
+        return cls(place, path, rows, _session_labels(rows[key]))
 
-    def _key(self, text: str) -> object:
-        return text if text in self._distinct else self._folded(text)
+    @classmethod
+    def of_sessions(cls, bids_dir: Path, files: Sequence[Path], place: str) -> ParticipantsTable:
+        """Join the ``sessions.tsv`` files. One in a participant's folder need not name them."""
+        parts = []
+        sessions: list[str] = []
+        for path in files:
+            rows = read_table(path)
+            if path.parent == bids_dir:
+                rows = _by_participant(rows, path)
+            else:
+                rows.index = pd.Index([path.parent.name.removeprefix("sub-")] * len(rows))
+            key = find_column(rows, "session_id")
+            if key is None:
+                raise DataError(f"{path} has no session_id column. Add one.")
+            sessions += _session_labels(rows.pop(key))
+            parts.append(rows)
+        joined = pd.concat(parts)
+        return cls(place, bids_dir / place, joined.where(joined.notna(), ""), tuple(sessions))
 
-    def _folded(self, text: str) -> object:
-        number = as_number(text)
-        if number is not None:
-            return number
-        folded = " ".join(text.casefold().split())
-        return self._synonyms.get(folded, folded)
+    @property
+    def names(self) -> list[str]:
+        """The columns' names."""
+        return [str(name) for name in self.rows.columns]
 
-
-class ParticipantsTable:
-    """The file's rows, by label without ``sub-``."""
-
-    def __init__(self, bids_dir: Path) -> None:
-        self.path = path = bids_dir / "participants.tsv"
-        table = read_table(path)
-        key = find_column(table, "participant_id")
-        if key is None:
-            raise DataError(
-                f"{path} has no participant_id column; its first line names "
-                f"{', '.join(table.columns[:10])}. Start the file with the column names."
-            )
-        labels = [re.sub("(?i)^sub-", "", cell) for cell in table.pop(key)]
-        for row, label in enumerate(labels, 1):
-            if label.casefold() in ("", "n/a", "#n/a", "nan"):
-                raise DataError(
-                    f"{path}, row {row}, has no participant_id. Fill it in or remove it."
-                )
-        table.index = pd.Index(labels, dtype=object, name="participant_id")
-        self._table = table
-        self.labels = frozenset(labels)
-        self.names = [str(name) for name in table.columns]
-        repeated = table[table.index.duplicated(keep=False)]
-        rows = repeated.apply(lambda cells: Column(str(cells.name), cells).cells).reset_index()
-        owners = rows.drop_duplicates()["participant_id"]
-        if owners.duplicated().any():
-            label = owners[owners.duplicated()].iloc[0]
-            raise DataError(f"{path} has rows that disagree about sub-{label}. Keep one of them.")
-
-    def column(self, name: str) -> Column | None:
+    def trait(self, name: str) -> Trait | None:
         """Find a column, in whatever letter case."""
-        found = find_column(self._table, name)
+        found = find_column(self.rows, name)
         if found is None:
             return None
-        cells = self._table[found]
-        return Column(found, cells[~cells.index.duplicated()], self._declared(found))
+        return Trait(found, self, Column(found, self.rows[found], self._declared(found)))
 
     def _declared(self, name: str) -> tuple[str, ...]:
-        with contextlib.suppress(GmaError):  # the sidecar is optional
+        try:
             entry = read_json(self.path.with_suffix(".json")).get(name)
-            if isinstance(entry, Mapping) and isinstance(entry.get("Levels"), Mapping):
-                return tuple(entry["Levels"])
+        except GmaError:  # the sidecar is optional
+            return ()
+        if isinstance(entry, Mapping) and isinstance(entry.get("Levels"), Mapping):
+            return tuple(entry["Levels"])
         return ()
 
 
-def as_number(text: str) -> float | None:
-    """Read one cell as a number, if it is one."""
-    try:
-        (value,) = to_numbers([_uncapped(text)], "")
-    except DataError:
-        return None
-    return None if np.isnan(value) else float(value)
+@dataclass(frozen=True)
+class Trait:
+    """One ``column`` of a ``table``, under the table's ``name`` for it."""
+
+    name: str
+    table: ParticipantsTable
+    column: Column
+
+    @property
+    def by_session(self) -> bool:
+        """Whether a participant's value depends on which of their sessions are analysed."""
+        return self.table.sessions is not None
+
+    def values(self, analysed: Mapping[str, Collection[str | None]] | None) -> pd.Series[str]:
+        """Give the one value of each participant who has a row, or NaN if it is missing.
+
+        Where rows are sessions, only the ``analysed`` sessions of those participants count.
+        """
+        values: dict[str, object] = {}
+        for label, entries in self._entries.items():
+            if self.by_session and analysed is not None:
+                if label not in analysed:
+                    continue
+                values[label] = self._only(label, _in_sessions(entries, analysed[label]))
+            else:
+                values[label] = self._only(label, entries)
+        return pd.Series(values, dtype=object)
+
+    def meanings(self, label: str) -> set[object]:
+        """Give a participant's values in a form that another table's can be compared with."""
+        return {self.column.meaning(cell) for _, cell in self._entries.get(label, ())}
+
+    def fingerprint(self, labels: Iterable[str], sessions: Collection[str]) -> str:
+        """Digest these participants' values, in the selected ``sessions`` or else in all."""
+        said = {}
+        for label in labels:
+            entries = self._entries.get(label, [])
+            if self.by_session and sessions:
+                entries = _in_sessions(entries, sessions)
+            said[label] = sorted(set(entries))
+        return hashlib.sha256(json.dumps(said, sort_keys=True).encode()).hexdigest()
+
+    @cached_property
+    def _entries(self) -> dict[str, list[tuple[str, str]]]:
+        """By label, the session and the value of each row that has a value."""
+        cells = self.column.cells
+        sessions = self.table.sessions or ("",) * len(cells)
+        entries: dict[str, list[tuple[str, str]]] = {}
+        for label, session, cell in zip(cells.index, sessions, cells, strict=True):
+            own = entries.setdefault(label, [])
+            if isinstance(cell, str):
+                own.append((session, cell))
+        return entries
+
+    def _only(self, label: str, entries: Sequence[tuple[str, str]]) -> object:
+        """Give the value on which a participant's rows agree."""
+        if not entries:
+            return np.nan
+        first_session, first = entries[0]
+        for session, cell in entries:
+            if cell != first and session == first_session:
+                raise DataError(
+                    f"{self.table.path} has rows that disagree about sub-{label}, whose "
+                    f"{self.name} is both {first} and {cell}. Keep one of them."
+                )
+            if cell != first:
+                raise DataError(
+                    f"By {self.table.place}, sub-{label} has {self.name} {first} in "
+                    f"ses-{first_session} and {cell} in ses-{session}, and both sessions are "
+                    "analysed. Choose one with --session-label, or give each participant one "
+                    "value, such as their mean, in a --covariates-file."
+                )
+        return first
 
 
-def numeric_column(column: pd.Series[str]) -> pd.Series[float] | None:
-    """Give floats when every present cell is a number, however it was saved."""
-    try:
-        values = to_numbers(("" if pd.isna(cell) else _uncapped(cell) for cell in column), "")
-    except DataError:
-        return None
-    # A column of nothing but "None" holds a category.
-    if np.isnan(values).all() and column.notna().any():
-        return None
-    return pd.Series(values, index=column.index, name=column.name)
+def _in_sessions(
+    entries: Sequence[tuple[str, str]], sessions: Collection[str | None]
+) -> list[tuple[str, str]]:
+    """Keep the rows of these sessions, and those that name none. Any row fits a run without one."""
+    if None in sessions:
+        return list(entries)
+    return [(session, cell) for session, cell in entries if not session or session in sessions]
 
 
-def _uncapped(text: str) -> str:
-    capped = _CAPPED_AGE.fullmatch(text)
-    return capped[1] if capped else text
+def _by_participant(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
+    key = find_column(rows, "participant_id")
+    if key is None:
+        raise DataError(
+            f"{path} has no participant_id column; its first line names "
+            f"{', '.join(rows.columns[:10])}. Start the file with the column names."
+        )
+    labels = []
+    for number, cell in enumerate(rows.pop(key), 1):
+        label = re.sub("(?i)^sub-", "", cell)
+        if label.casefold() in _NO_LABEL:
+            raise DataError(
+                f"{path}, row {number}, has no participant_id. Fill it in or remove it."
+            )
+        labels.append(label)
+    rows.index = pd.Index(labels, dtype=object, name="participant_id")
+    return rows
+
+
+def _session_labels(cells: Iterable[str]) -> tuple[str, ...]:
+    labels = []
+    for cell in cells:
+        label = re.sub("(?i)^ses-", "", cell)
+        labels.append("" if label.casefold() in _NO_LABEL else label)
+    return tuple(labels)

@@ -13,6 +13,7 @@ import numpy as np
 from bids_gma.model.algebra import Floats
 from bids_gma.model.first_level.reduced import tau
 from bids_gma.model.group.covariates import Covariates
+from bids_gma.model.group.families import Families
 from bids_gma.model.group.marginal import Marginal
 from bids_gma.model.group.sample import Sample
 from bids_gma.model.inference.bootstrap import Seed
@@ -49,12 +50,18 @@ def check_delta(sample: Sample, seed: Seed) -> DeltaCheck:
     sigma = np.sqrt(fit.s11 / df)
     ratio = _without_noise(fit.noise_ratio, df)
     kappa = tau(delta) * ratio
+    families = design.families
+    shared = _resemblance(fit.paths(delta) - means, spread**2, families)
 
     rng = np.random.default_rng(seed)
     pairs = []
     for batch in sample.batches(_SIMULATIONS):
         shape = (batch.stop - batch.start, len(df))
-        a, b, c = means + spread * rng.standard_normal((3, *shape))
+        own = rng.standard_normal((3, *shape))
+        if families.has_relatives:
+            common = rng.standard_normal((3, shape[0], families.count))[..., families.codes]
+            own = np.sqrt(shared) * common + np.sqrt(1 - shared) * own
+        a, b, c = means + spread * own
         error_a, error_b, error_c = rng.standard_normal((3, *shape))
         chi_m, chi_r = rng.chisquare(df, shape), rng.chisquare(df - 1, shape)
         seen_a = a + error_a * sigma / np.sqrt(fit.s_zz)
@@ -71,6 +78,18 @@ def check_delta(sample: Sample, seed: Seed) -> DeltaCheck:
     from_b, from_c = observed[:, 0].tolist()
     as_far = ~(distance < distance[0])  # the observed pair itself, and NaN too
     return DeltaCheck(from_b, from_c, float(as_far.mean()))
+
+
+def _resemblance(deviations: Floats, variances: Floats, families: Families) -> Floats:
+    """Give each path's correlation between relatives (3, 1, 1), from deviations (3, 1, N).
+
+    Relatives' estimation errors are independent, so their products need no correction.
+    """
+    products = families.sums(deviations) ** 2 - families.sums(deviations**2)
+    n_pairs = (families.sizes * (families.sizes - 1)).sum()
+    covariances = products.sum(axis=-1, keepdims=True) / n_pairs
+    correlations: Floats = np.clip(np.nan_to_num(covariances / variances), 0, 1)
+    return correlations
 
 
 def _without_noise(ratio: Floats, df: Floats) -> Floats:

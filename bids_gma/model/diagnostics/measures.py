@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import chdtr, stdtrit
 
 from bids_gma.model.algebra import Flags, Floats
+from bids_gma.model.group.families import Families
 from bids_gma.model.group.sample import Sample
 
 _BY_CHANCE = 1e-5
@@ -35,9 +36,9 @@ def look_standardised(sd: Floats, n_volumes: Floats) -> bool:
     return bool((chdtr(df, df * spread) < _BY_CHANCE).any())
 
 
-def differ(first: Floats, second: Floats) -> bool:
+def differ(first: Floats, second: Floats, families: Families) -> bool:
     """Tell whether two estimates (N,) of one path differ by a fifth, and beyond chance."""
-    gap = first - second
+    gap = families.means(first - second)
     chance = stdtrit(len(gap) - 1, 0.995) * gap.std(ddof=1) / np.sqrt(len(gap))
     return bool(abs(gap.mean()) > max(chance, abs(second.mean()) / 5))
 

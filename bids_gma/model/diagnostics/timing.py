@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from bids_gma.model.algebra import Floats
+from bids_gma.model.group.families import Families
 
 # Healthy responses differ from the canonical one by a second or two, so a shift counts only if it
 # beats every shift up to this.
@@ -127,17 +128,19 @@ class TaskFit:
         return [float(shift) for shift in self.shifts[is_peak & close]]
 
 
-def mistimed_together(people: Sequence[TaskFit]) -> bool:
-    """Whether a group shares a shift that is not ordinary, by a t-test across its people.
+def mistimed_together(people: Sequence[TaskFit], families: Families | None = None) -> bool:
+    """Whether a group shares a shift that is not ordinary, by a t-test across its families.
 
     Shapes of response average out over people, so the group's profile need only beat chance.
     """
     group = TaskFit.pooled(people)
-    if len(people) < _FEWEST_PEOPLE:
+    families = families or Families.unrelated(len(people))
+    if families.count < _FEWEST_PEOPLE:
         return all(person.mistimed for person in people) and group.mistimed
     profiles = _shared_profiles(people)
     # The logarithm keeps a few strong responders from setting the spread.
     gains = np.arcsinh(profiles[:, np.argmax(group.profile)] - profiles[:, _best_ordinary(group)])
+    gains = families.means(gains)
     consistent = gains.mean() * len(gains) ** 0.5 > _GROUP_T * gains.std(ddof=1)
     return bool(consistent and (group.profile > _beyond_chance(group)).any())
 

@@ -16,6 +16,8 @@ from bids_gma.model.algebra import Flags, Floats
 from bids_gma.model.first_level.base import FirstLevel
 from bids_gma.model.first_level.gram import Gram
 from bids_gma.model.first_level.reduced import Reduced
+from bids_gma.model.group.covariates import Covariates
+from bids_gma.model.group.families import Families
 from bids_gma.model.inference.fieller import Linearised, Ratio
 
 CLEAR = 2.0  # standard errors from zero
@@ -98,6 +100,7 @@ class Terms:
 
     activations: Activations
     weights: Floats
+    families: Families
     k: int
     n: Floats
     d: Floats
@@ -106,14 +109,14 @@ class Terms:
     t: Floats
 
     @classmethod
-    def of(cls, own: Activations, design: Floats, weights: Floats | None = None) -> Terms:
-        """Regress on the ``design`` (N, q), constant included, and on the noise levels.
+    def of(cls, own: Activations, design: Covariates, weights: Floats | None = None) -> Terms:
+        """Regress on the ``design``, constant included, and on the noise levels.
 
         A gain scales a region's response and its noise alike, so the noise levels absorb it.
         """
         weights = own.present if weights is None else own.present * weights
         columns = np.stack(
-            np.broadcast_arrays(*design.T, own.mediator_noise, own.outcome_noise), -1
+            np.broadcast_arrays(*design.matrix.T, own.mediator_noise, own.outcome_noise), -1
         )
         columns = columns / np.maximum(np.abs(columns).max(axis=-2, keepdims=True), _TINY)
         weighted = columns.swapaxes(-1, -2) * weights[..., None, :]
@@ -124,7 +127,7 @@ class Terms:
         n = a * t - left * own.v12
         d = a * a - left * own.v11
         e = t * t - left * own.v22
-        return cls(own, weights, columns.shape[-1], n, d, e, a, t)
+        return cls(own, weights, design.families, columns.shape[-1], n, d, e, a, t)
 
     @property
     def count(self) -> Floats:
@@ -132,19 +135,25 @@ class Terms:
         result: Floats = self.weights.sum(axis=-1)
         return result
 
+    @cached_property
+    def n_families(self) -> Floats:
+        """Their families (...), which is what a test can count as independent."""
+        return self.families.present(self.weights)
+
     @property
     def df(self) -> Floats:
         """The degrees of freedom (...) of the tests."""
-        return self.count - self.k
+        return self.n_families - self.k
 
     def mean(self, values: Floats) -> Linearised:
         """Average a first level's values (..., N)."""
-        return Linearised.mean(values, self.weights)
+        return Linearised.mean(values, self.weights, 1, self.families)
 
     def moment(self, terms: Floats) -> Linearised:
         """Average terms (..., N) that are made of residuals. With too few people it is NaN."""
         enough = np.count_nonzero(self.weights, axis=-1, keepdims=True) > self.k
-        return Linearised.mean(np.where(enough, terms, np.nan), self.weights, self.k)
+        terms = np.where(enough, terms, np.nan)
+        return Linearised.mean(terms, self.weights, self.k, self.families)
 
     @cached_property
     def moments(self) -> tuple[Linearised, Linearised, Linearised]:
@@ -189,9 +198,9 @@ class Terms:
         tau = (self.mean(own.b0) * d - u) / self.mean(own.noise_ratio)
         return {
             "tau": Ratio(tau, d, self.df),
-            "A": Ratio.plain(a, self.count - 1),
+            "A": Ratio.plain(a, self.n_families - 1),
             "B": Ratio(u, d, self.df),
             "C": Ratio(total * d - a * u, d, self.df),
             "AB": Ratio(a * u, d, self.df),
-            "total": Ratio.plain(total, self.count - 1),
+            "total": Ratio.plain(total, self.n_families - 1),
         }

@@ -1,4 +1,4 @@
-"""The between-participant design: a constant, and any covariates."""
+"""The between-participant design: a constant, any covariates, and who is related."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from bids_gma.errors import DataError
 from bids_gma.model.algebra import Flags, Floats, Indices, solve
+from bids_gma.model.group.families import Families
 from bids_gma.model.limits import MAX_COVARIATE_TERMS
 from bids_gma.model.parameters import PATHS, Effect, InGroup, Parameter, Term
 
@@ -21,7 +22,9 @@ _SMALLEST_CROSSED_STRATUM = 5
 class Covariates:
     """The design X (N, q): ones, then a centred column for each of ``terms``.
 
-    The bootstrap draws within ``strata`` (N,), which cross the ``stratified`` covariates.
+    The bootstrap draws G ``families`` within ``strata`` (G,), which cross the ``stratified``
+    covariates. ``group_sizes`` counts each group's participants, and ``group_families`` its
+    families.
     """
 
     matrix: Floats
@@ -29,6 +32,8 @@ class Covariates:
     terms: tuple[Term, ...]
     stratified: tuple[str, ...]
     group_sizes: Mapping[str, int]
+    group_families: Mapping[str, int]
+    families: Families
 
     @classmethod
     def of(
@@ -36,16 +41,18 @@ class Covariates:
         count: int,
         columns: Mapping[str, Floats | Sequence[str]] | None = None,
         chosen: Mapping[str, str] | None = None,
+        families: Families | None = None,
     ) -> Covariates:
         """Code arrays as slopes, and lists of text as differences from a reference level.
 
         That is the ``chosen`` one, or else the first in sorted order.
         """
+        families = families or Families.unrelated(count)
         matrix = [np.ones(count)]
-        strata = np.zeros(count, dtype=np.intp)
+        strata = np.zeros(families.count, dtype=np.intp)
         terms: list[Term] = []
         stratified: list[str] = []
-        group_sizes = {}
+        group_sizes, group_families = {}, {}
         for name, values in (columns or {}).items():
             if len(set(values)) < 2:
                 raise DataError(f"The covariate {name} is the same for everyone. Leave it out.")
@@ -54,15 +61,21 @@ class Covariates:
                 terms.append(Term(name))
                 continue
             levels, codes, sizes = np.unique(values, return_inverse=True, return_counts=True)
-            _check_levels(name, levels.tolist(), sizes)
-            for level, size in zip(levels, sizes, strict=True):
-                group_sizes[f"{name}[{level}]"] = int(size)
+            by_level = {}
+            for code, level in enumerate(levels.tolist()):
+                by_level[level] = len(set(families.codes[codes == code]))
+                group_sizes[f"{name}[{level}]"] = int(sizes[code])
+                group_families[f"{name}[{level}]"] = by_level[level]
+            _check_levels(name, by_level, families)
             reference = (chosen or {}).get(name, str(levels[0]))
             others = np.flatnonzero(levels != reference)
             matrix += [(codes == level) - sizes[level] / count for level in others]
             terms += [Term(name, str(levels[level]), reference) for level in others]
+            of_families = families.shared(codes)
+            if of_families is None:  # a family is drawn whole, so it cannot lie in two strata
+                continue
             # A tiny stratum barely varies between resamples, which would narrow the intervals.
-            crossed = np.unique(strata * len(levels) + codes, return_inverse=True)[1]
+            crossed = np.unique(strata * len(levels) + of_families, return_inverse=True)[1]
             if not stratified or np.bincount(crossed).min() >= _SMALLEST_CROSSED_STRATUM:
                 strata = crossed
                 stratified.append(name)
@@ -71,7 +84,16 @@ class Covariates:
                 f"The covariates make {len(terms)} terms, over the limit of {MAX_COVARIATE_TERMS}. "
                 "Use fewer."
             )
-        design = cls(np.stack(matrix, 1), strata, tuple(terms), tuple(stratified), group_sizes)
+        _check_families(families, len(matrix))
+        design = cls(
+            np.stack(matrix, 1),
+            strata,
+            tuple(terms),
+            tuple(stratified),
+            group_sizes,
+            group_families,
+            families,
+        )
         if not design.has_full_rank(np.ones((1, count)))[0]:
             raise DataError(
                 f"The effects of {', '.join(map(str, terms))} cannot be told apart in these "
@@ -142,14 +164,26 @@ class Covariates:
         return found
 
 
-def _check_levels(name: str, levels: list[str], sizes: Indices) -> None:
-    lonely = [level for level, size in zip(levels, sizes, strict=True) if size < _SMALLEST_LEVEL]
+def _check_families(families: Families, n_columns: int) -> None:
+    fewest = n_columns + 2
+    if families.has_relatives and families.count < fewest:
+        found = "one family" if families.count == 1 else f"{families.count} families"
+        raise DataError(
+            f"The {len(families.codes)} participants form only {found}, and a test needs at "
+            f"least {fewest}. Only relatives should share a value. For groups such as sites, use "
+            "a covariate."
+        )
+
+
+def _check_levels(name: str, by_level: Mapping[str, int], families: Families) -> None:
+    lonely = [level for level, size in by_level.items() if size < _SMALLEST_LEVEL]
     if lonely:
+        who = "family" if families.has_relatives else "participant"
         listed = ", ".join(map(repr, lonely[:5]))
         if len(lonely) > 5:
             listed += " and others"
         raise DataError(
-            f"The covariate {name} holds text, so each value is a group, and only one participant "
+            f"The covariate {name} holds text, so each value is a group, and only one {who} "
             f"has {listed}. Correct the value, write n/a if it is missing, or analyse only the "
             "other groups."
         )

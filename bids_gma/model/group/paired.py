@@ -99,7 +99,7 @@ def _ratios(side: Slope) -> dict[Parameter, Ratio]:
     ratios = side.ratios()
     tau = ratios.pop("tau")
     odds = tau.top / tau.bottom
-    terms = Terms.of(Activations.of(sample.reduced, sample.nuisance_rank), sample.covariates.matrix)
+    terms = Terms.of(Activations.of(sample.reduced, sample.nuisance_rank), sample.covariates)
     size = np.hypot(1, odds.value)  # δ = τ/√(1 + τ²), whose slope in τ is (1 + τ²)^(−3/2)
     delta = Linearised(odds.value / size, odds.influence / size**3)
     correlations = {"delta": delta, "explaining_correlation": terms.explaining_correlation}
@@ -111,7 +111,7 @@ def _ratios(side: Slope) -> dict[Parameter, Ratio]:
 def difference(first: Ratio, second: Ratio, level: float) -> Uncertainty:
     """Give Fieller's interval for u₂/d₂ − u₁/d₁, or (−∞, ∞) unless both ratios are bounded.
 
-    A participant's influences on the two sides are subtracted before they are squared, which allows
+    A family's influences on the two sides are subtracted before they are squared, which allows
     for any correlation between the sides. The difference is put over d₁d₂/(d₁ + d₂). That is ruled
     by the smaller d, and gives the exact interval when the sides have one mediator. In simulations
     of 30 people, tests at 5% rejected up to 7% of nulls with 1 there, and under 2% with d₁d₂.

@@ -92,13 +92,13 @@ class Search:
         beyond &= side * np.vecdot(sharper, terms.weights) > 0
         # The candidates were chosen for their A, so the test of A answers for every parcel.
         tests = [
-            _Test.of(terms.activations.a, terms.weights, terms.count - 1, self.tested),
-            _Test.of(terms.n, terms.weights, terms.df, candidates),
-            _Test.of(sharper, terms.weights, df, candidates),
+            _Test.of(terms.activations.a, terms, terms.n_families - 1, self.tested),
+            _Test.of(terms.n, terms, terms.df, candidates),
+            _Test.of(sharper, terms, df, candidates),
         ]
         # The plain test of the bar guards against a g that misleads. It is too cautious to be
         # corrected for the search as well, so it counts only where it fails by itself.
-        plain = _Test.of(excess, terms.weights, terms.df, candidates).p_value
+        plain = _Test.of(excess, terms, terms.df, candidates).p_value
         guard = np.where(plain < _GUARD, 0.0, plain)
         own = np.max([guard] + [test.p_value for test in tests], axis=0)
         corrected = np.max([own] + [test.family_wise(n_flips, rng) for test in tests], axis=0)
@@ -145,16 +145,17 @@ class Search:
 
 @dataclass(frozen=True)
 class _Test:
-    """Tests for a zero mean of the ``terms`` (K, N) in each parcel of the ``family`` (P,)."""
+    """Tests for a zero mean of the ``terms`` (K, G), summed by family, in the ``parcels`` (P,)."""
 
     terms: Floats
     count: Floats
     df: Floats
-    family: Flags
+    parcels: Flags
 
     @classmethod
-    def of(cls, terms: Floats, present: Floats, df: Floats, family: Flags) -> _Test:
-        return cls((terms * present)[family], present[family].sum(axis=1), df[family], family)
+    def of(cls, values: Floats, terms: Terms, df: Floats, parcels: Flags) -> _Test:
+        sums = terms.families.sums((values * terms.weights)[parcels])
+        return cls(sums, terms.n_families[parcels], df[parcels], parcels)
 
     @cached_property
     def _size(self) -> Floats:
@@ -172,6 +173,6 @@ class _Test:
         return self._placed(family_wise(self.terms, observed, n_flips, rng))
 
     def _placed(self, values: Floats) -> Floats:
-        placed = np.ones(len(self.family))
-        placed[self.family] = values
+        placed = np.ones(len(self.parcels))
+        placed[self.parcels] = values
         return placed

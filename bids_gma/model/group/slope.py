@@ -18,7 +18,7 @@ from bids_gma.model.group.activations import CLEAR, Activations, Terms
 from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.group.estimator import Estimator
 from bids_gma.model.group.sample import RESAMPLE, Accuracy, Fits
-from bids_gma.model.inference.fieller import Linearised, Ratio
+from bids_gma.model.inference.fieller import Linearised, Ratio, influence_scale
 from bids_gma.model.inference.intervals import Uncertainty
 from bids_gma.model.parameters import Effect, InGroup, Parameter
 
@@ -66,7 +66,7 @@ class Slope(Estimator):
         mediator = self._terms(None)
         found = {}
         for name, activations in self.sample.controls.items():
-            own = Terms.of(activations, self.sample.covariates.matrix)
+            own = Terms.of(activations, self.sample.covariates)
             correlation = float(own.explaining_correlation.value)
             faults = {
                 Unusable.MISSING: own.count < mediator.count / 2,
@@ -125,13 +125,13 @@ class Slope(Estimator):
         return Activations.of(self.sample.reduced, self.sample.nuisance_rank)
 
     def _terms(self, weights: Floats | None) -> Terms:
-        return Terms.of(self._activations, self.sample.covariates.matrix, weights)
+        return Terms.of(self._activations, self.sample.covariates, weights)
 
     def _path_correlation(self, weights: Floats | None) -> Linearised:
         if not self.measured_by:
             batch = () if weights is None else weights.shape[:-1]
             return Linearised.of(np.full(batch, self.assumed.path_correlation or 0.0))
-        design, controls = self.sample.covariates.matrix, self.sample.controls
+        design, controls = self.sample.covariates, self.sample.controls
         each = [Terms.of(controls[name], design, weights) for name in self.measured_by]
         mean = sum((own.explaining_correlation for own in each), Linearised.of(0.0)) / len(each)
         value = np.clip(mean.value, -LARGEST_CORRELATION, LARGEST_CORRELATION)
@@ -156,21 +156,26 @@ def _effects(terms: Terms, phi: Linearised, covariates: Covariates) -> dict[Para
     if not covariates.terms:
         return {}
     x, own, w = covariates.matrix, terms.activations, terms.weights
+    families = covariates.families
     inverse = _inverse(covariates, w)
-    leverage = np.vecdot(x @ inverse, x)
+    # How far a participant's whole family pulls the fit toward them.
+    leverage = np.vecdot(x @ inverse, families.sums(x.T).T[families.codes])
 
     def regress(values: Floats) -> Linearised:
         shares = inverse @ (x.T * w[..., None, :])
         coefficients = shares @ values
         residuals = (values - coefficients @ x.T) / (1 - leverage)  # HC3, for small groups
-        return Linearised(coefficients, shares * residuals[..., None, :])
+        return Linearised(coefficients, families.sums(shares * residuals[..., None, :]))
 
     a, total = regress(own.a), regress(own.total)
     shares = w / terms.count[..., None]
     by_d = _inverse(covariates, shares * terms.d)  # M⁻¹, where M is the mean of dᵢ·xᵢxᵢ'
     beta = np.vecdot(by_d, ((shares * terms.n) @ x)[..., None, :])
-    misfit = terms.moment(terms.n - terms.d * (beta @ x.T)).influence
-    slopes = Linearised(beta, by_d @ x.T * misfit[..., None, :])
+    misfit = terms.n - terms.d * (beta @ x.T)
+    misfit = (misfit - terms.moment(misfit).value[..., None]) * influence_scale(
+        w, terms.k, families
+    )
+    slopes = Linearised(beta, families.sums(by_d @ x.T * misfit[..., None, :]))
     confounding = terms.confounding(phi) / terms.moments[1]
 
     def indirect(row: Floats) -> Linearised:
@@ -188,7 +193,7 @@ def _effects(terms: Terms, phi: Linearised, covariates: Covariates) -> dict[Para
         step = row - base
         product = indirect(row) - indirect(base)
         gradient = a.dot(row).value[..., None] * row - a.dot(base).value[..., None] * base
-        found[Effect("A", term)] = Ratio.plain(a.dot(step), terms.count - covariates.size)
+        found[Effect("A", term)] = Ratio.plain(a.dot(step), terms.n_families - covariates.size)
         found[Effect("B", term)] = fieller(slopes.dot(step), step)
         found[Effect("C", term)] = fieller(total.dot(step) - product, gradient)
         found[Effect("AB", term)] = fieller(product, gradient)

@@ -1,4 +1,4 @@
-"""The participant bootstrap: refit any statistic on resamples, and summarise the draws."""
+"""The bootstrap: refit any statistic on resamples of whole families, and summarise the draws."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from bids_gma.model.algebra import Floats, Indices
+from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.group.sample import Fits
 from bids_gma.model.inference.intervals import Uncertainty, uncertainty
 from bids_gma.model.parameters import Parameter, Variance
@@ -26,36 +27,39 @@ _LARGE_BLOCK = 3_000_000
 Weights = Callable[[], Floats]  # a block of them (K, N), made where it is used
 
 
-def bootstrap_blocks(strata: Indices, n_resamples: int, rng: Seed) -> list[Weights]:
+def bootstrap_blocks(design: Covariates, n_resamples: int, rng: Seed) -> list[Weights]:
     """Plan the resamples. A block has its own seed, so it is the same in any process."""
+    strata, codes = design.strata, design.families.codes
     entropy = int(np.random.default_rng(rng).integers(2**63))
-    blocks = enumerate(_blocks(n_resamples, len(strata)))
-    return [partial(_draw, strata, (entropy, index), len(block)) for index, block in blocks]
+    blocks = enumerate(_blocks(n_resamples, len(codes)))
+    return [partial(_draw, strata, codes, (entropy, index), len(block)) for index, block in blocks]
 
 
-def _draw(strata: Indices, seed: tuple[int, int], size: int) -> Floats:
-    """Count how often each participant is drawn. Strata keep their sizes."""
+def _draw(strata: Indices, codes: Indices, seed: tuple[int, int], size: int) -> Floats:
+    """Count how often each participant's family is drawn. Strata keep their numbers of them."""
     rng = np.random.default_rng(seed)
     members = (np.flatnonzero(strata == k) for k in range(strata.max() + 1))
     drawn = np.hstack([rng.choice(group, (size, len(group))) for group in members])
     drawn += len(strata) * np.arange(size)[:, None]
-    return np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape).astype(float)
+    counts = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape)
+    return counts.take(codes, axis=1).astype(float)
 
 
-def jackknife_blocks(strata: Indices) -> list[Weights]:
-    """Plan the jackknife. Past 200 participants each sample omits several, to stay linear."""
-    blocks = _blocks(min(len(strata), _JACKKNIFE_GROUPS), len(strata))
-    return [partial(_omit, strata, block) for block in blocks]
+def jackknife_blocks(design: Covariates) -> list[Weights]:
+    """Plan the jackknife. Past 200 families each sample omits several, to stay linear."""
+    strata, codes = design.strata, design.families.codes
+    blocks = _blocks(min(len(strata), _JACKKNIFE_GROUPS), len(codes))
+    return [partial(_omit, strata, codes, block) for block in blocks]
 
 
-def _omit(strata: Indices, groups: range) -> Floats:
+def _omit(strata: Indices, codes: Indices, groups: range) -> Floats:
     """Weight the rest so that strata keep their shares of the sample."""
     own_group = np.arange(len(strata)) % _JACKKNIFE_GROUPS
     kept = (own_group != np.array(groups)[:, None]).astype(float)
     member = np.eye(strata.max() + 1)[strata]
     wanted = kept.sum(axis=1, keepdims=True) * member.mean(axis=0)
-    result: Floats = kept * (wanted / np.maximum(kept @ member, 1))[:, strata]
-    return result
+    weights: Floats = kept * (wanted / np.maximum(kept @ member, 1))[:, strata]
+    return weights.take(codes, axis=1)
 
 
 def _blocks(total: int, n_participants: int) -> list[range]:
@@ -122,13 +126,13 @@ class Inferred:
 
 
 def resample(
-    statistics: Sequence[Statistic], strata: Indices, plan: Bootstrap, run: Runner = map
+    statistics: Sequence[Statistic], design: Covariates, plan: Bootstrap, run: Runner = map
 ) -> Sequence[Resampled | None]:
     """Refit every statistic on the same resamples. ``run`` may spread the jobs over processes."""
     if not plan.n_resamples:
         return [None] * len(statistics)
-    draws = bootstrap_blocks(strata, plan.n_resamples, plan.seed)
-    omissions = jackknife_blocks(strata) if plan.interval == "bca" else []
+    draws = bootstrap_blocks(design, plan.n_resamples, plan.seed)
+    omissions = jackknife_blocks(design) if plan.interval == "bca" else []
     jobs = list(product(statistics, draws + omissions))
     done = iter(list(run(_run_job, jobs)))
     resampled = []

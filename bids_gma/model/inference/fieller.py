@@ -11,12 +11,25 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from bids_gma.model.algebra import Flags, Floats
+from bids_gma.model.group.families import Families
 from bids_gma.model.inference.intervals import Uncertainty
+
+
+def influence_scale(weights: Floats, fitted: int, families: Families) -> Floats:
+    """Give what turns a participant's deviation into their influence on a mean (..., N).
+
+    It is √(G/(G − fitted))/N, and NaN with no family to spare.
+    """
+    count = weights.sum(axis=-1, keepdims=True)
+    n_families = families.present(weights)[..., None]
+    spare = np.where(n_families > fitted, n_families - fitted, np.nan)
+    scale: Floats = weights / np.sqrt(count * spare * (count / n_families))
+    return scale
 
 
 @dataclass(frozen=True)
 class Linearised:
-    """A ``value`` (...), and each participant's ``influence`` (..., N) on it, to first order.
+    """A ``value`` (...), and each family's ``influence`` (..., G) on it, to first order.
 
     Influences are scaled so that their squares sum to the value's variance. Arithmetic applies the
     chain rule, so a formula written with these carries its own standard error. Values from the
@@ -31,16 +44,22 @@ class Linearised:
     influence: Floats
 
     @classmethod
-    def mean(cls, terms: Floats, weights: Floats | None = None, fitted: int = 1) -> Linearised:
+    def mean(
+        cls,
+        terms: Floats,
+        weights: Floats | None = None,
+        fitted: int = 1,
+        families: Families | None = None,
+    ) -> Linearised:
         """Average terms (..., N), for which ``fitted`` coefficients were estimated.
 
         A weight of zero leaves a participant out. The influences hold for weights of 0 and 1.
         """
         weights = np.ones(terms.shape[-1]) if weights is None else weights
-        count = weights.sum(axis=-1, keepdims=True)
-        value = np.vecdot(terms, weights / count)
-        scale = weights / np.sqrt(count * (count - fitted))
-        return cls(value, (terms - value[..., None]) * scale)
+        families = families or Families.unrelated(terms.shape[-1])
+        value = np.vecdot(terms, weights / weights.sum(axis=-1, keepdims=True))
+        scale = influence_scale(weights, fitted, families)
+        return cls(value, families.sums((terms - value[..., None]) * scale))
 
     @classmethod
     def of(cls, value: Linearised | Floats | float) -> Linearised:

@@ -15,9 +15,9 @@ _SUMS_AT_ONCE = 2_000_000
 def family_wise(terms: Floats, observed: Floats, n_flips: int, rng: np.random.Generator) -> Floats:
     """Give the chance (P,) that any of P tests reaches each ``observed`` size, if all are null.
 
-    ``terms`` (P, N) holds each participant's term, or 0 for one who is absent. A test's size is its
-    absolute sum over its root sum of squares. A participant's sign flips in all tests together,
-    which keeps the tests' dependence.
+    ``terms`` (P, G) holds a term for each participant or set of relatives, and 0 for the absent. A
+    test's size is its absolute sum over its root sum of squares. A column's sign flips in all tests
+    together, which keeps the tests' dependence.
     """
     unit = terms / np.linalg.norm(terms, axis=1, keepdims=True)
     step = max(1, _SUMS_AT_ONCE // max(unit.shape))

@@ -12,6 +12,7 @@ from bids_gma.methods import METHODS
 from bids_gma.model.parameters import Effect
 from bids_gma.reports.text import formats, vocabulary
 from bids_gma.reports.text.methods import describe_region
+from bids_gma.reports.text.sample import sample_size
 from bids_gma.version import __version__
 
 
@@ -45,6 +46,7 @@ def _environment() -> Environment:
         number=formats.number,
         p_value=formats.p_value,
         percent=formats.percent,
+        sample_size=sample_size,
         setting=formats.setting,
         short=vocabulary.short,
         split_at_names=re.compile(r"\b(sub-[A-Za-z0-9+]+)").split,

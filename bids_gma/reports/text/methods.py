@@ -13,6 +13,7 @@ from bids_gma.records.participant import Analysis, RunFacts
 from bids_gma.references import Bibliography
 from bids_gma.reports.pages.group_view import GroupView
 from bids_gma.reports.text.formats import count, listing, number, setting, span
+from bids_gma.reports.text.sample import family_sentences, source_sentences
 from bids_gma.reports.text.treatment import name_others, treatment_sentences
 from bids_gma.reports.text.upstream import upstream_sentences
 from bids_gma.settings.inference import COMPARISONS
@@ -210,6 +211,8 @@ def sample_sentences(result: GroupResult) -> list[str]:
         sentences.append(f"They were selected by {listing(rules)}.")
     cohort = result.cohort
     sentences += [f"Here {name} is {MEASURES[name]}." for name in cohort.measured]
+    sentences += family_sentences(cohort, result.inference.families)
+    sentences += source_sentences(cohort)
     excluded = [each.name for each in result.cohort.left_out if each.excluded]
     names = [*excluded, *cohort.excluded_runs]
     if names:
@@ -338,8 +341,9 @@ def _bootstrap(result: GroupPair, works: Bibliography) -> list[str]:
         f"{'For the other methods, two' if which else 'Two'}-sided p-values and "
         f"{setting(100 * inference.confidence_level)}% {kind} intervals "
         f"came from {count(inference.n_bootstrap, 'bootstrap resample')} "
-        f"{works.cite(references.BOOTSTRAP)} of participants{strata} (random seed "
-        f"{inference.random_seed}){', with δ estimated anew in each' if estimated else ''}; "
+        f"{works.cite(references.BOOTSTRAP)} of {result.cohort.covariates.families.unit}{strata} "
+        f"(random seed {inference.random_seed})"
+        f"{', with δ estimated anew in each' if estimated else ''}; "
         "they were not corrected for multiple comparisons."
     ]
     if inference.interval == "bca":

@@ -12,6 +12,7 @@ from bids_gma.reports.text.citation import MethodsText, model_paragraph
 from bids_gma.reports.text.claim import search_claim
 from bids_gma.reports.text.formats import Estimate, count, listing, number, p_value, setting
 from bids_gma.reports.text.methods import sample_sentences, series_paragraph
+from bids_gma.reports.text.sample import sample_size
 from bids_gma.reports.text.terminal import aligned, estimate_cell, left_out_lines, warning_line
 
 CAUTION = (
@@ -73,7 +74,7 @@ def search_summary(result: GroupSearch) -> str:
         rows.append([row["region"], *cells])
     lines = [
         f"{analysis.design.label} -> every parcel -> {analysis.regions.outcome.name}: "
-        f"{len(result.cohort.ids)} participants, {result.model.lags} lags, "
+        f"{sample_size(result.cohort)}, {result.model.lags} lags, "
         f"{result.model.first_level} first level",
         "",
         headline(result),
@@ -134,7 +135,8 @@ def _tests(result: GroupSearch, works: Bibliography) -> Iterator[str]:
     yield (
         "Its p-value was the largest of those for A and for that correlation. The family-wise "
         f"error was controlled by the maximum statistic over {inference.n_flips:,} sign flips of "
-        f"participants {works.cite(references.PERMUTATION)} (random seed {inference.random_seed}), "
+        f"{result.cohort.covariates.families.unit} {works.cite(references.PERMUTATION)} "
+        f"(random seed {inference.random_seed}), "
         f"and the false discovery rate by the step-up procedure {works.cite(references.FDR)}. The "
         f"{setting(100 * inference.confidence_level)}% intervals were Fieller’s "
         f"{works.cite(references.FIELLER)}, and were not corrected for selection."

@@ -18,6 +18,7 @@ from bids_gma.reports.pages.group_view import GroupView
 from bids_gma.reports.text import comparison
 from bids_gma.reports.text.answer import correlation_sentences, headline
 from bids_gma.reports.text.formats import Estimate, p_value
+from bids_gma.reports.text.sample import sample_size
 
 _ALPHA = 0.05
 
@@ -27,7 +28,7 @@ def summary(result: GroupPair) -> str:
     analysis, regions = result.analysis, result.analysis.regions
     lines = [
         f"{analysis.design.label} -> {regions.mediator.name} -> {regions.outcome.name}: "
-        f"{len(result.cohort.ids)} participants, {result.model.lags} lags, "
+        f"{sample_size(result.cohort)}, {result.model.lags} lags, "
         f"{result.model.first_level} first level",
         "",
         f"Verdict: {headline(result)}",
@@ -104,7 +105,7 @@ def comparison_summary(result: GroupComparison) -> str:
         paths = [estimate_cell(found[method][path]) for path in "ABC"]
         rows.append([method, *paths])
     lines = [
-        f"{names[1]} minus {names[0]}: {len(first.cohort.ids)} participants with both, "
+        f"{names[1]} minus {names[0]}: {sample_size(first.cohort)} with both, "
         f"{first.model.lags} lags, {first.model.first_level} first level",
         "",
         f"Verdict: {comparison.headline(result)}",

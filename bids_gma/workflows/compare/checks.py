@@ -97,8 +97,9 @@ def unlike(first: Cohort, second: Cohort) -> Iterator[Finding]:
     on_first = [each.mean_fd for each in first.participants]
     on_second = [each.mean_fd for each in second.participants]
     motion = np.array([on_first, on_second], float)
-    known = motion[:, ~np.isnan(motion).any(axis=0)]
-    if known.shape[1] > 2 and differ(*known):
+    measured = ~np.isnan(motion).any(axis=0)
+    known, families = motion[:, measured], first.covariates.families.take(measured)
+    if families.count > 2 and differ(known[0], known[1], families):
         yield ComparisonCode.SIDES_MOTION(
             f"The mean framewise displacement is {known[0].mean():.3g} mm on the first side and "
             f"{known[1].mean():.3g} mm on the second. --covariates does not adjust for that. Check "

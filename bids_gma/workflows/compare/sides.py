@@ -62,12 +62,11 @@ def shared_cohorts(
         )
         raise DataError("\n".join([heading, *left_out_lines(left_out)]))
     considered = _considered_for_both(alone[0], alone[1])
-    traits = {label: own for label, own in alone[0].traits.items() if label in considered}
     shared = []
     for gatherer, cohort in zip(gatherers, alone, strict=True):
         # Covariates are centred, and warnings counted, over those who enter.
         of_both = cohort if cohort.labels == both else gatherer(both)
-        shared.append(replace(of_both, left_out=left_out, considered=considered, traits=traits))
+        shared.append(replace(of_both, left_out=left_out, considered=considered))
     return shared[0], shared[1]
 
 

@@ -39,7 +39,7 @@ def with_warnings(cohort: Cohort, found: Sequence[tuple[Finding, Sequence[str]]]
             f"Some runs of {name_some(lost)} could not be used. Their reports and sidecars say why."
         )
         concerning.append((CohortCode.RUNS_LEFT_OUT(text), lost))
-    findings = [*group_timing(cohort.task_fits), *carried(participants)]
+    findings = [*group_timing(cohort.task_fits, cohort.timed_families), *carried(participants)]
     concerned: dict[str, set[str]] = defaultdict(set)
     for participant in participants:
         for warning in _warnings_of(participant):

@@ -8,16 +8,19 @@ from bids_gma.derivatives.catalogue import find_analyses
 from bids_gma.derivatives.origins import WITHDRAWN, Origins
 from bids_gma.derivatives.participant import NewerFormatError, read_participant
 from bids_gma.derivatives.paths import AnalysisPaths
+from bids_gma.design.relatives import unnamed_relatives
 from bids_gma.design.traits import Traits
 from bids_gma.errors import DataError, MissingInputError, NothingSelectedError
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.series import SeriesCode
+from bids_gma.inputs.bids.descriptions import Descriptions
 from bids_gma.inputs.bids.exclusions import check_exclusions, scans_of
 from bids_gma.inputs.bids.filenames import labels_in
 from bids_gma.inputs.bids.study import EXCLUDED, LeftOut
 from bids_gma.inputs.suggestions import name_some
 from bids_gma.methods import FIRST_LEVELS, METHODS
 from bids_gma.model.first_level.gram import Gram
+from bids_gma.model.group.families import Families
 from bids_gma.records.group import Cohort, runs_of
 from bids_gma.records.participant import Participant
 from bids_gma.reports.text.terminal import left_out_lines
@@ -54,20 +57,23 @@ def gather(
     labels: Sequence[str],
     settings: GroupSettings,
     read: Callable[[str], Participant] | None = None,
+    relate: Callable[[Sequence[str]], Families] | None = None,
 ) -> Cohort:
     """Take the participants who are selected, still in the dataset, finished and can be fitted.
 
-    ``read`` gives one by their label, in place of the output folder.
+    ``read`` gives one by their label, in place of the output folder. ``relate`` gives the families
+    of some ``sub-`` names, in place of ``--families``.
     """
     builder = _CohortBuilder(paths, settings)
     builder.admit(labels, read or partial(read_participant, paths))
     builder.choose_runs()
+    builder.apply_sessions()
     builder.apply_measures()
     builder.check_size()
     builder.pool()
     model = builder.choose_model()
     builder.check_size()
-    return builder.finish(model)
+    return builder.finish(model, relate)
 
 
 class _CohortBuilder:
@@ -76,7 +82,8 @@ class _CohortBuilder:
     def __init__(self, paths: AnalysisPaths, settings: GroupSettings) -> None:
         self._paths = paths
         self._settings = settings
-        self._traits = Traits(settings.bids_dir, settings.inference)
+        self._descriptions = Descriptions(settings.bids_dir, settings.inference.covariates_file)
+        self._traits = Traits(self._descriptions, settings.inference)
         self._origins = Origins(settings.bids_dir, paths.root)
         self._participants: list[Participant] = []
         self._reasons: dict[str, str] = {}
@@ -135,6 +142,14 @@ class _CohortBuilder:
                 reasons[participant.label] = EXCLUDED
         self._leave_out(reasons)
 
+    def apply_sessions(self) -> None:
+        """Select by the columns that have a value for each session."""
+        analysed = {}
+        for participant in self._participants:
+            analysed[participant.label] = {run.session for run in participant.runs}
+        self._traits.choose_sessions(analysed)
+        self._leave_out({label: self._traits.reason_to_leave_out(label) for label in analysed})
+
     def apply_measures(self) -> None:
         """Select by what was measured in the runs that remain, such as motion."""
         if not self._traits.measured or not self._participants:
@@ -181,21 +196,28 @@ class _CohortBuilder:
             )
             raise error("\n".join([heading, *left_out_lines(self._left_out())]))
 
-    def finish(self, model: Model) -> Cohort:
+    def finish(self, model: Model, relate: Callable[[Sequence[str]], Families] | None) -> Cohort:
         """Give those who remain, with their covariates and their warnings."""
         participants, traits = tuple(self._participants), self._traits
+        labels = [each.label for each in participants]
+        families = (
+            relate([f"sub-{label}" for label in labels]) if relate else traits.families(labels)
+        )
         cohort = Cohort(
             participants=participants,
             model=model,
-            covariates=traits.covariates([each.label for each in participants]),
+            covariates=traits.covariates(labels, families),
             left_out=self._left_out(),
             sessions=self._settings.selection.sessions,
             measured=traits.measured,
             considered=dict(sorted(self._considered.items())),
-            traits=traits.fingerprints(sorted(self._considered)),
+            traits=traits.described,
         )
         found = [*self._origins.findings(participants), *self._filter_warnings]
-        found += [(finding, []) for finding in traits.findings()]
+        of_columns = list(traits.findings(labels))
+        if not relate and not self._settings.inference.families:
+            of_columns += unnamed_relatives(self._descriptions, labels)
+        found += [(finding, []) for finding in of_columns]
         return with_warnings(cohort, found)
 
     def _read(self, label: str, read: Callable[[str], Participant]) -> None:

@@ -62,7 +62,13 @@ class Commands:
             settings.inference, path_correlation=self.path_correlation, variant=variant
         )
         group += words_of(
-            inference, "covariates", "confidence_level", "variant", "path_correlation"
+            inference,
+            "covariates",
+            "covariates_file",
+            "families",
+            "confidence_level",
+            "variant",
+            "path_correlation",
         )
         group.append("--overwrite")  # only an earlier search's command can have made that variant
 

@@ -57,7 +57,8 @@ def _summarise(pairs: Sequence[StoredResult], left_out: Sequence[LeftOut]) -> st
     for pair in pairs:
         resamples = pair.notes["Resamples"]
         n_fitted = {method: own["Drawn"] - own["Failed"] for method, own in resamples.items()}
-        effects = indirect_effects(pair.table("estimates"), n_fitted, len(pair.sources[0].labels))
+        n_families = pair.notes.get("NumberOfFamilies", len(pair.sources[0].labels))
+        effects = indirect_effects(pair.table("estimates"), n_fitted, n_families)
         parts[pair.paths.name, *_regions(pair)] = effects
     keys = ["name", "mediator", "outcome"]
     table = corrected(pd.concat(parts, names=keys).reset_index(keys).reset_index(drop=True))

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from bids_gma.errors import DataError, MissingInputError
-from bids_gma.inputs.bids.participants import ParticipantsTable, numeric_column
+from bids_gma.inputs.bids.participants import ParticipantsTable
+from bids_gma.inputs.bids.spellings import numeric_column
 from bids_gma.inputs.tables.cells import read_table, to_numbers
 from bids_gma.inputs.tables.text import MAX_TEXT_BYTES, read_json, read_text
 
@@ -87,8 +88,8 @@ def test_doubtful_numbers_are_refused(cell):
 
 def test_participants(save):
     text = "Participant_ID\tage\tdrug\nsub-01\t30,5\tNone\n1\tNA\tNA\nsub-2\tn/a\tn/a\n1\tNA\tNA\n"
-    table = ParticipantsTable(save(text).parent)
-    age, drug = (table.column(name).cells for name in ("age", "drug"))
+    table = ParticipantsTable.read(save(text), "")
+    age, drug = (table.trait(name).values(None) for name in ("age", "drug"))
     assert age.index.tolist() == ["01", "1", "2"]
     assert drug.fillna("missing").tolist() == ["None", "missing", "missing"]
     np.testing.assert_equal(numeric_column(age).to_numpy(), [30.5, np.nan, np.nan])
@@ -105,4 +106,4 @@ def test_participants(save):
 )
 def test_unusable_participants(save, text, phrase):
     with pytest.raises(DataError, match=phrase):
-        ParticipantsTable(save(text).parent)
+        ParticipantsTable.read(save(text), "").trait("age").values(None)

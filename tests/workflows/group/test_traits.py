@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from bids_gma import fit_single_level, fit_two_level
-from bids_gma.inputs.bids.participants import ParticipantsTable, numeric_column
+from bids_gma.inputs.bids.participants import ParticipantsTable
+from bids_gma.inputs.bids.spellings import numeric_column
 from tests.workflows.stored_study import StoredStudy
 
 DIAGNOSIS = ["CONTROL"] * 10 + ["SCHZ"] * 8 + ["None"] * 6
@@ -115,10 +116,10 @@ def test_declared_levels_are_values_of_their_own(tmp_path):
     (tmp_path / "participants.tsv").write_text("\n".join(rows))
     levels = {"gene": {"Levels": {"Aa": "", "aa": ""}}, "region": {"Levels": {"NA": "", "EU": ""}}}
     (tmp_path / "participants.json").write_text(json.dumps(levels))
-    table = ParticipantsTable(tmp_path)
-    assert list(table.column("gene").cells) == ["Aa", "aa"]
-    assert list(table.column("region").cells) == ["NA", "EU"]
-    np.testing.assert_equal(list(numeric_column(table.column("dose").cells)), [1, np.nan])
+    table = ParticipantsTable.read(tmp_path / "participants.tsv", "")
+    assert list(table.trait("gene").values(None)) == ["Aa", "aa"]
+    assert list(table.trait("region").values(None)) == ["NA", "EU"]
+    np.testing.assert_equal(list(numeric_column(table.trait("dose").values(None))), [1, np.nan])
 
 
 @pytest.mark.parametrize(
