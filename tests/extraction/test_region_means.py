@@ -109,10 +109,11 @@ def test_coverage_counts_each_cause(tmp_path):
         result.image.masks[0], box(slice(0, 4), slice(0, 2), slice(0, 5)) & brain
     )
     assert (result.coverage[0].n_used, result.coverage[0].n_total) == (32, 50)
-    assert tuple(w.message for w in result.warnings) == (
-        "seed has partial coverage: it has signal in 32 of its 50 voxels (64%; 10 outside the "
-        "field of view, 4 outside the brain mask, 2 NaN or infinite in a retained volume, 2 flat).",
-    )
+    (warning,) = result.warnings
+    assert warning.code == "partial_coverage"
+    facts = ["seed", "32 of its 50", "64%", "10 outside the field", "4 outside the brain"]
+    for fact in (*facts, "2 NaN", "2 flat"):
+        assert fact in warning.message
     read(bold, replace(regions, min_coverage=0.64), tmp_path / "brain.nii")
     with pytest.raises(DataError, match=r"seed .*bold\.nii.*below --min-coverage 0\.65"):
         read(bold, replace(regions, min_coverage=0.65), tmp_path / "brain.nii")

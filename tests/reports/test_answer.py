@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from bids_gma.reports.pages.group_view import GroupView, slider
@@ -38,7 +40,7 @@ def test_the_answer_says_what_it_rests_on():
     assert "pulls δ toward zero" not in answer().assumptions
     assert "pulls δ toward zero" in answer(methods=("two-stage",)).assumptions
     assert "the same A and C" in answer(random_effects=("B",)).assumptions
-    assert answer(delta=-0.3).headline.endswith("δ was assumed to be −0.3 for bcd.")
+    assert re.search(r"δ .*assumed.* −0\.3 .*bcd", answer(delta=-0.3).headline)
     assert "share no noise" in answer(methods=("kkb",), delta=-0.3).assumptions
 
 

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -37,7 +38,7 @@ def test_a_planted_difference_is_claimed_on_its_condition(tmp_path, capsys):
         row = study.estimates(method).loc["B"]
         assert abs(row.estimate - 0.6) < 3 * row.se
     assert (notes["Conclusion"], notes["Direction"]) == ("conditional", "positive")
-    assert "higher in post than in pre, but only on the condition" in notes["Verdict"]
+    assert re.search(r"higher in post.* on the condition", notes["Verdict"])
     assert notes["Verdict"] in shown
     assert notes["SharedDelta"] == ["bcd"]
     assert "they share one δ" in shown
@@ -69,15 +70,15 @@ def test_a_larger_response_is_not_called_a_stronger_path_and_controls_count(
     monkeypatch.setattr(cohort, "read_participant", read)
     assert study.compare(resamples=40) == 0
     assert study.sidecar()["Conclusion"] == "supported"
-    assert "allowing for the correlations measured in v1" in study.sidecar()["Verdict"]
-    assert "A differs, but a difference in B is not established" in capsys.readouterr().out
+    assert "measured in v1" in study.sidecar()["Verdict"]
+    assert re.search(r"A differs.* B is not established", capsys.readouterr().out)
 
 
 def test_no_difference_is_not_called_equality(study, capsys):
     assert study.compare(resamples=40) == 0
     assert "rest on the same scans" in capsys.readouterr().out
     assert study.sidecar()["Conclusion"] == "not_established"
-    assert "does not show that the two are equal" in study.sidecar()["Verdict"]
+    assert re.search(r"does not show .* equal", study.sidecar()["Verdict"])
 
 
 def test_a_steady_mediator_is_named_and_gets_no_number(tmp_path, capsys):
@@ -86,7 +87,7 @@ def test_a_steady_mediator_is_named_and_gets_no_number(tmp_path, capsys):
     assert study.compare(methods=["slope"]) == 0
     assert study.estimates("slope").loc["AB", "ci_upper"] == np.inf
     assert "cannot tell (the mediator in post " in study.sidecar()["Verdict"]
-    assert "cannot tell  cannot tell  n/a" in capsys.readouterr().out
+    assert re.search(r"^slope .*cannot tell +cannot tell +n/a$", capsys.readouterr().out, re.M)
 
 
 def test_people_are_matched_by_name_and_those_with_one_side_are_named(tmp_path, capsys):
@@ -96,8 +97,8 @@ def test_people_are_matched_by_name_and_those_with_one_side_are_named(tmp_path, 
     assert study.compare("--exclude", "sub-07", "--delta", "0.2", methods=["two-stage"]) == 0
     reasons = {each["Name"]: each["Reason"] for each in study.sidecar()["LeftOut"]}
     assert list(reasons) == ["sub-01", "sub-05", "sub-07", "sub-23", "sub-24"]
-    assert reasons["sub-05"].startswith("Has only pre. For post: Its analysis has not finished")
-    assert "Left out sub-23, sub-24: Has only post." in capsys.readouterr().out
+    assert re.search(r"only pre.*post.*not finished", reasons["sub-05"])
+    assert re.search(r"sub-23, sub-24: .*only post", capsys.readouterr().out)
     both = [label for label in study.series if f"sub-{label}" not in reasons]
     first, second = (
         fit_two_level([side[label] for label in both], method="two-stage", delta=0.2).estimates

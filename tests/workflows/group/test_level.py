@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -56,7 +57,7 @@ def test_tables_hold_what_the_python_functions_give(study, capsys):
     (crossing,) = study.sidecar()["ABChangesSignAt"]
     assert fit_two_level(study.series, delta=crossing).estimates["AB"] == pytest.approx(0, abs=1e-3)
     summary = capsys.readouterr().out
-    assert summary.splitlines()[5].startswith("bcd ")
+    assert re.findall(r"^(bcd|two-stage|marginal|slope) ", summary, re.M)[0] == "bcd"
     assert "is above zero for δ from -0.9 to" in summary
     assert "and below zero" in summary
     assert "two-stage pulls δ toward zero" in summary

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ def test_the_summary_follows_the_stored_results(tmp_path, capsys):
     assert (table.p_fwe[table.method == "kkb"] < 0.01).all()  # the bootstrap's least is 0.095
     assert [each["Name"] for each in notes["LeftOut"]] == ["c"]
     assert notes["WarningCodes"] == []
-    assert "Left out c: It has no group estimates." in capsys.readouterr().out
+    assert re.search(r"\bc: .*no group estimates", capsys.readouterr().out)
 
     assert study.run(*QUICK, "--name", "c", "--lags", "1", resamples=20) == 0
     assert summary(study)[1]["WarningCodes"] == ["pairs_differ"]

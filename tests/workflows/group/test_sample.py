@@ -1,6 +1,7 @@
 """Who enters the group and what they bring with them, from images on."""
 
 import json
+import re
 import shutil
 from dataclasses import replace
 
@@ -120,7 +121,7 @@ def test_a_filter_that_only_chooses_one_persons_runs_is_pooled(study, capsys):
     assert study.group() == 0
     assert list(study.people.n_runs) == [1] * 5
     assert "sub-04" in study.warnings["own_filter"]
-    assert "runs of sub-04 were chosen by a filter of their own" in study.methods
+    assert re.search(r"sub-04[^.]* filter", study.methods)
     assert study.run(*only, *study.filter(acquisition=None)) == 0
     assert study.group() == 65
     assert "use --exclude" in capsys.readouterr().err

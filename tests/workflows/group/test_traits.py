@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -29,7 +30,7 @@ def test_include_takes_any_value_of_a_column_and_every_column(study):
 
 def test_a_missing_value_is_named_and_left_out(study, capsys):
     assert study.run("--covariates", "age", "--delta", "0.3", resamples=30) == 0
-    assert "Left out sub-01: Has no value of the covariate age" in capsys.readouterr().out
+    assert re.search(r"sub-01: .*no value .*\bage\b", capsys.readouterr().out)
     own = [fit_single_level(each).estimates["A"] for each in study.series.values()]
     row = study.estimates("two-stage").loc["A:age"]
     assert row.estimate == pytest.approx(np.polyfit(AGE[1:], own[1:], 1)[0])

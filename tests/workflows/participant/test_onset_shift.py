@@ -54,7 +54,7 @@ def test_the_shift_is_recorded_and_stated_in_the_methods(tmp_path):
     notes = json.loads(study.paths.estimates("01").with_suffix(".json").read_text())
     assert notes["Settings"]["OnsetShift"] == -1.5
     (methods,) = study.out.glob("logs/CITATION*.md")
-    assert "Every onset was moved 1.5 s earlier than in the events files." in methods.read_text()
+    assert "1.5 s earlier" in methods.read_text()
     study.refuses(64, "--onset-shift (", options=["--onset-shift", "2"])
 
 

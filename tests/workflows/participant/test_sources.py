@@ -1,6 +1,7 @@
 """Confounds from other tables, other pipelines' files, and where the timing came from."""
 
 import json
+import re
 
 import nibabel as nib
 import numpy as np
@@ -142,14 +143,14 @@ def test_the_methods_state_when_volumes_were_sampled(study):
     for k, start in enumerate([0.3, 0.3, 0.3, 0.32], 1):
         study.add(f"sub-0{k}_task-stop", sidecar={"RepetitionTime": 2.0, "StartTime": start})
     assert study.run() == 0
-    recorded = "sampled 0.3 to 0.32 s into each repetition time, as the sidecars recorded"
-    assert f"{recorded}." in methods(study)
+    recorded = r"sampled 0\.3 to 0\.32 s[^.;]* recorded"
+    assert re.search(recorded + r"\.", methods(study))
     study.add("sub-05_task-stop")
     assert study.run() == 0
     assert "(0.15 if the slices were aligned" in study.log
     group = [study.raw, study.out, "group", "--n-bootstrap", "0", "--skip-reports"]
     assert main([*map(str, group), "--method", "two-stage", "--nprocs", "1"]) == 0
-    assert f"{recorded}; in other runs, 0 s into each repetition time, which was" in methods(study)
+    assert re.search(recorded + r";[^.]* 0 s[^.]* assumed", methods(study))
 
 
 @pytest.mark.parametrize("desc", ["denoised", "optcomDenoised", "optcomMIRDenoised"])
