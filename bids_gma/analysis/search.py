@@ -22,6 +22,7 @@ from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.group.search import FEWEST_CANDIDATES, FEWEST_DF, Search
 from bids_gma.model.group.slope import as_correlation
 from bids_gma.model.inference.bootstrap import Seed
+from bids_gma.model.limits import MAX_SEARCH_FITS
 
 # Fits made together: enough to hide numpy's overhead, and few enough to stay in the cache.
 _BATCH = 1000
@@ -93,6 +94,17 @@ def first_levels(
         yield from fit_waiting()
 
 
+def check_search_size(n_parcels: int, n_participants: int) -> None:
+    """Refuse a search that would exhaust memory, or whose sign flips could take hours."""
+    n_fits = n_parcels * n_participants
+    if n_fits > MAX_SEARCH_FITS:
+        raise DataError(
+            f"A search of {n_parcels:,} parcels in {n_participants:,} participants makes "
+            f"{n_fits:,} fits; the limit is {MAX_SEARCH_FITS:,}. Search a coarser atlas, or part "
+            "of the sample, and keep the rest to confirm what is found."
+        )
+
+
 def search_group(
     people: Sequence[tuple[Sequence[str], Activations]],
     covariates: Covariates,
@@ -106,6 +118,7 @@ def search_group(
             rows.setdefault(name, len(rows))
         placed.append(([rows[name] for name in names], fits))
     regions = list(rows)
+    check_search_size(len(regions), len(people))
     own = Activations.gather(placed, len(regions))
     with np.errstate(all="ignore"):
         search = Search(Terms.of(own, covariates), choices.path_correlation)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from bids_gma.analysis.preparation import low_pass_findings, preparation_findings
-from bids_gma.analysis.search import SearchFit, first_levels, search_group
+from bids_gma.analysis.search import SearchFit, check_search_size, first_levels, search_group
 from bids_gma.analysis.verdict import doubts_in
 from bids_gma.api.concluded import concluded
 from bids_gma.api.covariates import as_design
@@ -220,6 +220,7 @@ def _search_tables(
                 tables = split_runs(participant)
                 names, runs = _runs(tables, outcome)
             regions.append(names)
+            check_search_size(len(names), len(regions))  # a stream's length is not known ahead
             samples[str(name)] = [
                 with_cleaning(standing_for(run), table.attrs)
                 for run, table in zip(runs, tables, strict=True)

@@ -8,6 +8,9 @@ MAX_LAGS = 20
 MAX_GRID_POINTS = 2001
 MAX_RESAMPLES = 100_000
 MAX_COVARIATE_TERMS = 30
+# Parcels times participants. A search's memory is in proportion to that, and so is the time of
+# each sign flip, of which there are at most MAX_RESAMPLES (docs/performance.md).
+MAX_SEARCH_FITS = 50_000_000
 
 
 def check_count(name: str, value: object, low: int, high: int) -> None:

@@ -23,6 +23,15 @@ def assert_row_is(row, fit):
     assert row.n_participants == fit.n_participants
 
 
+def test_a_stream_is_refused_as_soon_as_it_passes_the_limit(monkeypatch):
+    monkeypatch.setattr("bids_gma.analysis.search.MAX_SEARCH_FITS", 12 * 100)
+    assert search_mediators(STUDY[:100], n_resamples=99).n_participants == 100
+    stream = iter(STUDY)
+    with pytest.raises(DataError, match=r"12 parcels.* 101 participants.*limit is 1,200"):
+        search_mediators(stream)
+    assert len(list(stream)) == len(STUDY) - 101
+
+
 @pytest.mark.parametrize(("lags", "level"), [(0, "gls"), (2, "gls"), (3, "closed-form")])
 def test_a_row_is_the_pairs_own_analysis(lags, level):
     found = search_mediators(STUDY, lags=lags, first_level=level)
@@ -105,6 +114,7 @@ def test_too_few_participants_or_candidates_are_said_with_what_to_do():
         ([STUDY[0][:3]] * 9, {}, DataError, "no parcel can be fitted"),
         (STUDY, {"path_correlation": 1}, UsageError, "path_correlation"),
         (STUDY, {"n_resamples": 0}, UsageError, "n_resamples"),
+        (STUDY, {"n_resamples": 100_001}, UsageError, "100,000"),
     ],
 )
 def test_bad_input_is_refused(participants, options, error, words):

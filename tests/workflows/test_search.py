@@ -1,6 +1,7 @@
 """A search through both levels, from volumes, CIFTI and parcellated series."""
 
 import json
+import re
 import shlex
 import shutil
 from dataclasses import replace
@@ -15,6 +16,7 @@ from benchmarks.stored import ANALYSIS
 from bids_gma import load_analysis, search_mediators
 from bids_gma.cli.main import main
 from bids_gma.derivatives.maps import map_space
+from bids_gma.derivatives.participant import read_participant
 from bids_gma.kinds import PAIR
 from tests.inputs.image_samples import save_cifti
 from tests.workflows.small_study import (
@@ -222,6 +224,21 @@ def test_own_atlases_and_peaks_are_searched_by_name(study, tmp_path):
     assert table.n_participants.to_dict() == {**dict.fromkeys("abcdef", 12), "g": 11, "h": 1}
     assert table.A["b"] == pytest.approx(results(study)[0].A[MEDIATOR], rel=0.01)
     assert any("no maps" in line for line in notes["Summary"])
+
+
+def test_too_large_a_search_is_refused_before_everyone_is_read(study, capsys, monkeypatch):
+    read = []
+
+    def counted(paths, label, **options):
+        read.append(label)
+        return read_participant(paths, label, **options)
+
+    monkeypatch.setattr("bids_gma.workflows.group.search.read_participant", counted)
+    monkeypatch.setattr("bids_gma.analysis.search.MAX_SEARCH_FITS", len(REGIONS) * N - 1)
+    assert run(study, "group") == 65
+    assert re.search(r"7 parcels.* 40 participants.*limit is 279", capsys.readouterr().err)
+    assert len(read) < N
+    assert not list(study.out.glob("group/*_search.tsv"))
 
 
 def test_too_few_participants_are_told_what_to_do(study, capsys):

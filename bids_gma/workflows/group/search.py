@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bids_gma.analysis.preparation import preparation_findings
-from bids_gma.analysis.search import SearchChoices, first_levels, search_group
+from bids_gma.analysis.search import SearchChoices, check_search_size, first_levels, search_group
 from bids_gma.derivatives.participant import read_participant
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.search import map_files, search_files
@@ -103,6 +103,7 @@ def search(
     results = run_jobs(partial(_fit, read, cohort.model), jobs, settings.execution.nprocs)
     in_turn = with_progress(results, len(jobs), "Participants")
     for label, fitted in zip(cohort.labels, in_turn, strict=True):
+        check_search_size(len(fitted.names), len(jobs))  # before everyone else's fits are held
         parcels.add(label, fitted)
         people.append(([parcels.first[name].name for name in fitted.names], fitted.fits))
     fit = search_group(people, cohort.covariates, search_choices(inference))
