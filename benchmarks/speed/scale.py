@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
-from benchmarks.speed.measure import Row, app_cost, command_cost
+from benchmarks.speed.measure import Row, app_cost, command_cost, cpu_seconds
 from benchmarks.stored import store_participant
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.simulation.demo.study import ANALYSIS_OPTIONS, write_study
 from bids_gma.simulation.populations import fmri_study
+from bids_gma.workflows.overview.refresh import refresh_overview
 
 _GROUP_RESAMPLES = 100
 
@@ -43,6 +45,13 @@ def dataset_rows(scratch: Path) -> Iterator[Row]:
     yield Row("One participant of 5,000", measured, f"{among / alone:.2f}×")
 
 
+def _overview_row(root: Path, bids: Path, whole: float) -> Row:
+    """Time what every command does last, beside the ``whole`` group level."""
+    seconds = cpu_seconds(partial(refresh_overview, root, bids, reports=True), repeats=3)
+    measured = f"{seconds:.2f} s; the group level {whole:.0f} s"
+    return Row("Refreshing the folder's overview at N = 1,210", measured, f"{seconds / whole:.2f}×")
+
+
 def group_rows(scratch: Path) -> Iterator[Row]:
     """Run the group level as the same output folder grows."""
     paths, costs = AnalysisPaths(scratch / "growing", "t", "x"), {}
@@ -52,6 +61,8 @@ def group_rows(scratch: Path) -> Iterator[Row]:
         if batch + 1 in (1, 10, 100):
             options = ("--nprocs", 1, "--n-bootstrap", _GROUP_RESAMPLES)
             costs[121 * (batch + 1)] = app_cost(scratch, paths.root, "group", *options)
+        if batch + 1 == 10:
+            yield _overview_row(paths.root, scratch, costs[1210].cpu)
     base = costs.pop(121).cpu
     for size, cost in costs.items():
         yield Row(
