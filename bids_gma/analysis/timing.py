@@ -91,7 +91,8 @@ def group_timing(people: Sequence[TaskFit], families: Families | None = None) ->
 
 def described_group_timing(people: Sequence[TaskFit], families: Families | None = None) -> str:
     """Say what the check of a group found, in agreement with its warning."""
-    for warning in group_timing(people, families):
+    warning = next(group_timing(people, families), None)
+    if warning:
         return warning.message
     group = TaskFit.pooled(people)
     if not group.responds:

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 
+from bids_gma.distinct import distinct
 from bids_gma.errors import GmaError, UsageError
 from bids_gma.findings.finding import first_few
 from bids_gma.inputs.bids.participants import ParticipantsTable, Trait
@@ -93,7 +94,7 @@ class Descriptions:
         names = []
         for table in tables:
             names += table.names
-        names = list(dict.fromkeys([*names, *also]))
+        names = distinct([*names, *also])
         sentences = [
             f"{flag} names {name!r}, which is no column of "
             f"{first_few([table.place for table in tables], 4)} ({self._bids_dir})."
