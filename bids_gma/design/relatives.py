@@ -33,6 +33,15 @@ def families_of(cells: pd.Series[str], labels: Sequence[str]) -> Families:
     return Families.of(names)
 
 
+def no_families(name: str, trait: Trait, labels: Sequence[str]) -> Iterator[Finding]:
+    """Warn if the column of ``--families`` is blank for all who enter, as with other ids."""
+    if not any(trait.meanings(label) for label in labels):
+        yield CohortCode.NO_FAMILIES_FOUND(
+            f"No analysed participant has a value of {name} in {trait.table.place}, so all count "
+            f"as unrelated. Check that its participant_id reads like sub-{labels[0]}."
+        )
+
+
 def unnamed_relatives(descriptions: Descriptions, labels: Sequence[str]) -> Iterator[Finding]:
     """Warn of the first column that is named like a family's, and repeats among these people."""
     for trait in _named_like_families(descriptions):

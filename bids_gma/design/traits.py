@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bids_gma.design.inclusion import unselected
-from bids_gma.design.relatives import families_of
+from bids_gma.design.relatives import families_of, no_families
 from bids_gma.design.trait_checks import coded_groups, merged_spellings, passed_over
 from bids_gma.errors import DataError, UsageError
 from bids_gma.findings.cohort import CohortCode
@@ -130,6 +130,8 @@ class Traits:
             as_groups = bool(level) or name == self._inference.families
             yield from merged_spellings(name, trait, as_groups=as_groups)
             yield from passed_over(name, trait, self._descriptions, labels)
+            if name == self._inference.families:
+                yield from no_families(name, trait, labels)
             if level == "":
                 _, cells = self._known[name]
                 yield from coded_groups(name, trait, cells[list(labels)])

@@ -15,6 +15,7 @@ class CohortCode(Code):
         Stakes.NUMBERS,
         "participants share a family, and --families was not given",
     )
+    NO_FAMILIES_FOUND = Stakes.NUMBERS, "nobody who enters has a value in the column of --families"
     CODED_GROUPS = Stakes.NUMBERS, "a covariate gets a slope, but its numbers are listed as levels"
     COVARIATES_FILE_NOT_USED = Stakes.NUMBERS, "no option names a column of --covariates-file"
     COLUMN_IN_SEVERAL_TABLES = Stakes.NOTE, "another table has other values of a column in use"

@@ -3,12 +3,19 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from bids_gma import bootstrap_two_level, compare, fit_two_level, mediate, search_mediators
+from bids_gma.api.series import as_participants
+from bids_gma.methods import fit_first_level
+from bids_gma.model.diagnostics.delta_check import check_delta
 from bids_gma.model.diagnostics.measures import differ
+from bids_gma.model.diagnostics.timing import TaskFit, mistimed_together
+from bids_gma.model.first_level.gram import Gram
 from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.group.families import Families
-from bids_gma.simulation.populations import Population
+from bids_gma.model.group.sample import Sample
+from bids_gma.simulation.populations import Population, fmri_study
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*same values recur:UserWarning")
 
@@ -116,3 +123,28 @@ def test_a_difference_must_hold_across_families():
     gap = np.array([1.0, -0.4, 0.9, 0.2, 0.8, -0.3]).repeat(10)
     assert differ(gap, 0 * gap, Families.unrelated(60))
     assert not differ(gap, 0 * gap, Families.of(np.arange(6).repeat(10).tolist()))
+
+
+def test_a_shift_must_hold_across_families():
+    def late_by_8(gain):
+        return TaskFit(tuple(gain * (np.arange(-10, 11) == 8)), 1, ((0.0,),))
+
+    people = [late_by_8(gain) for gain in np.repeat([30.0, 20, -3, 25, -2, 10], 5)]
+    assert mistimed_together(people)
+    assert not mistimed_together(people, Families.of(np.arange(6).repeat(5).tolist()))
+
+
+def test_the_check_of_delta_allows_for_relatives_whose_paths_are_alike():
+    class Sextuplets(Population):
+        def draw_paths(self, rng, count):
+            return super().draw_paths(rng, count // 6).repeat(6, axis=1)
+
+    population = Sextuplets(**vars(fmri_study(delta=0.3)))
+    design = Covariates.of(120, families=Families.of(np.arange(20).repeat(6).tolist()))
+    gains = []
+    for seed in range(12):
+        series = as_participants(population.draw(seed, 120, 184))
+        reduced = fit_first_level(Gram.of(series.values(), 2), "gls")
+        as_strangers = check_delta(Sample.of(reduced), 0).p_value
+        gains.append(check_delta(Sample.of(reduced, design), 0).p_value - as_strangers)
+    assert stats.ttest_1samp(gains, 0, alternative="greater").pvalue < 0.01

@@ -4,6 +4,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from bids_gma.analysis.pairs import corrected, indirect_effects
 from bids_gma.settings.sections import Region, Regions
@@ -82,3 +83,15 @@ def test_only_the_bootstraps_least_p_is_continued(p, se, expected):
     table = pd.DataFrame([row]).assign(ci_lower=0.5, ci_upper=1.5)
     found = indirect_effects(table, {"bcd": 1000}, 10**6).p_value[0]
     assert found == pytest.approx(expected, rel=0.01)
+
+
+def test_a_continued_p_and_a_comparison_count_families(tmp_path, capsys):
+    study = StoredStudy(tmp_path, DEMO_STUDY.draw(0, 12, 80))
+    store_pair(study, "b", 1)
+    study.describe(family_id=np.arange(12) // 2)
+    assert study.run(*QUICK, "--families", "family_id", resamples=20) == 0
+    own = study.estimates("kkb").loc["AB"]
+    found = summary(study)[0].set_index(["name", "method"]).p_value["x", "kkb"]
+    assert found == pytest.approx(2 * stats.t.sf(abs(own.estimate / own.se), 6 - 1))
+    assert study.run(*QUICK, "--families", "family_id", "--compare", "x", "b", reports=True) == 0
+    assert "12 participants in 6 families with both" in capsys.readouterr().out

@@ -198,6 +198,12 @@ def test_relatives_who_do_not_enter_give_no_warning(study):
     assert "relatives_as_strangers" not in study.sidecar()["WarningCodes"]
 
 
+def test_families_under_other_ids_are_not_ignored_in_silence(study):
+    own = write(study.bids.parent / "own.tsv", ["S1", "S2"], kin=[1, 1])
+    assert study.run(*FAST, "--families", "kin", "--covariates-file", own) == 0
+    assert "no_families_found" in study.sidecar()["WarningCodes"]
+
+
 def test_whoever_has_no_row_is_a_family_of_one(study):
     own = write(study.bids.parent / "own.tsv", IDS[:4], kin=[1, 1, 2, 2])
     assert study.run(*FAST, "--families", "kin", "--covariates-file", own, reports=True) == 0
