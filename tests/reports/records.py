@@ -19,6 +19,7 @@ from bids_gma.methods import METHODS, by_rank
 from bids_gma.model.diagnostics.shifts import EVENT_TIMES, SHIFTS
 from bids_gma.model.diagnostics.timing import TaskFit
 from bids_gma.model.first_level.gram import Run
+from bids_gma.model.group.families import Families
 from bids_gma.model.parameters import Effect, Term, Variance, omegas
 from bids_gma.records.group import Cohort
 from bids_gma.records.pair import GroupPair
@@ -169,7 +170,8 @@ def group_result(about=None, n=8, lags=2, levels=None, controls=(), **options):
         values, retained = np.zeros((2, 3)), np.ones(2, bool)
         run = RunSeries(name, None, values, retained, 2.0, 0, (1, 1), task_fit=task_fit(k))
         people.append(Participant(name.removeprefix("sub-"), about, "x", (run,)))
-    covariates = SimpleNamespace(terms=tuple(terms), stratified=tuple(levels))
+    families = Families.unrelated(len(people))
+    covariates = SimpleNamespace(terms=tuple(terms), stratified=tuple(levels), families=families)
     left_out = (LeftOut("sub-99", "Its age is missing."),)
     resampled = SimpleNamespace(n_failed=3, n_on_boundary=1)
     return GroupPair(
