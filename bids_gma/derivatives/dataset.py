@@ -28,6 +28,7 @@ _IGNORED = (
     *(f"*_{kind.series.own_table}.*" for kind in KINDS.values()),
     "*_means.*",
     "*_background.*",
+    "*_reference.*",
 )
 
 

@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from bids_gma.derivatives.files import encoded, json_text, remove_partials, write_bytes
+from bids_gma.derivatives.files import encoded, json_text, write_shared
 from bids_gma.derivatives.paths import run_folder
 from bids_gma.derivatives.provenance import digest
 from bids_gma.derivatives.tables import FORMAT_VERSION, versions
-from bids_gma.errors import CannotCreateError
 from bids_gma.extraction.means import Background, Extraction, Part
 from bids_gma.inputs.bids.study import Dataset, RunFiles
 from bids_gma.inputs.fingerprints import UNREADABLE
@@ -63,7 +62,7 @@ class ExtractionStore:
         self._extractions[key] = extraction
         columns = {}
         for part in extraction.parts:
-            name = footprint.map.names.get(part.label, f"label {part.label}")
+            name = footprint.map.describe(part.label)
             side, where = ("brain", "brain mask") if part.in_brain else ("all", "field of view")
             columns[f"label{part.label}_{side}"] = {
                 "Description": f"The raw mean of {name}'s usable voxels within the {where}.",
@@ -105,12 +104,7 @@ class ExtractionStore:
     def write(self) -> None:
         """Write what was added. Jobs of other analyses may be writing the very same bytes."""
         for path, content in self._unwritten.items():
-            try:
-                write_bytes(path, content)
-            except CannotCreateError:  # another job may have finished first, and tidied up
-                if not path.is_file() or path.read_bytes() != content:
-                    raise
-            remove_partials(path.parent, [path])
+            write_shared(path, content)
         self._unwritten.clear()
 
     def _path(self, key: str, suffix: str) -> Path:

@@ -49,6 +49,16 @@ def write_bytes(path: Path, content: bytes, *, scratch: Path | None = None) -> N
             partial.unlink()
 
 
+def write_shared(path: Path, content: bytes) -> None:
+    """Write a file that jobs of other analyses may be writing, with the very same bytes."""
+    try:
+        write_bytes(path, content)
+    except CannotCreateError:  # another job may have finished first, and tidied up
+        if not path.is_file() or path.read_bytes() != content:
+            raise
+    remove_partials(path.parent, [path])
+
+
 def encoded(text: str) -> bytes:
     """Give the bytes that ``write_text`` writes."""
     return text.encode("utf-8", "backslashreplace")

@@ -1,7 +1,6 @@
 """The layout of a search's ``parcels`` table: Z, R, ``retained``, and a column for each parcel."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,14 @@ from bids_gma.derivatives.tables import NumberTable
 from bids_gma.extraction.coverage import Parcel
 from bids_gma.records.participant import RunParcels
 
-_KEYS = ("Name", "Spelling", "Label", "OverlapsOutcome", "TouchesOutcome", "Unusable")
+_KEYS = {
+    "Name": "name",
+    "Spelling": "spelling",
+    "Label": "label",
+    "OverlapsOutcome": "overlaps",
+    "TouchesOutcome": "touches",
+    "Unusable": "unusable",
+}
 PARCEL_DESCRIPTION = (
     "A parcel, treated as a mediator is; n/a where Parcels says that it is unusable."
 )
@@ -41,7 +47,7 @@ def parcels_to_json(found: RunParcels, columns: Mapping[str, str]) -> list[dict[
     """Give the sidecar's ``Parcels``."""
     entries = []
     for parcel in found.parcels:
-        entry: dict[str, object] = dict(zip(_KEYS, astuple(parcel), strict=True))
+        entry: dict[str, object] = {key: getattr(parcel, field) for key, field in _KEYS.items()}
         entry["Column"] = columns.get(parcel.name)
         entries.append(entry)
     return entries

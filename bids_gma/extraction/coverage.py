@@ -43,10 +43,12 @@ class RegionMean:
 
 @dataclass(frozen=True)
 class Parcel:
-    """One of a search's parcels in one run. ``spelling`` is what ``--mediator`` takes for it.
+    """A parcel of a search or of a reference, in one run. ``--mediator`` takes its ``spelling``.
 
-    ``label`` is its value in the atlas, if any. Whether it ``touches`` the outcome is known for
-    volumes only. ``unusable`` says why the run has no series of it.
+    ``label`` is its value in the atlas, if any. It ``overlaps`` or ``touches`` a search's outcome,
+    or either region of a pair; one that overlaps touches too, unless touching is unknown.
+    ``unusable`` says why the run has no series of it. A reference's has a ``center``, in mm, where
+    that is known.
     """
 
     name: str
@@ -55,6 +57,7 @@ class Parcel:
     overlaps: bool = False
     touches: bool | None = None
     unusable: str | None = None
+    center: tuple[float, float, float] | None = None
 
 
 def region_mean(

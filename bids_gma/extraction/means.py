@@ -5,6 +5,7 @@ their counts of voxels, any union of parcels is then a weighted mean of those, s
 Only a voxel that is bad in some volumes and not in others ties a mean to the censoring.
 """
 
+import itertools
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 
 from bids_gma.errors import DataError
 from bids_gma.extraction.averaging import tally_grayordinates, tally_volumes
+from bids_gma.extraction.brain import place_in_brain, seen_brain
 from bids_gma.extraction.placement import Placement, place, resample_mask
 from bids_gma.inputs.images.cifti import series_layout
 from bids_gma.inputs.images.nifti import (
@@ -27,6 +29,7 @@ from bids_gma.inputs.images.nifti import (
     read_volume,
 )
 from bids_gma.inputs.regions.footprints import Footprint
+from bids_gma.inputs.regions.lattice import Lattice
 from bids_gma.model.algebra import Flags, Floats, Indices
 
 # Flat voxels are subtracted from the sums afterwards. If they outweigh the rest by this much, as a
@@ -131,12 +134,22 @@ def extract(
         if len(judged) != header.n_volumes:
             raise DataError(f"{bold} changed during the analysis. Run the same command again.")
         grid = None if header.is_cifti else header.grid()
-        placements = [place(each, grid or series_layout(header), bold) for each in footprints]
+        layout = grid or series_layout(header)
         brain = _brain(brain_mask, grid, header.n_voxels)
+        blocks = read_blocks(file, header)
+        placements = []
+        for footprint in footprints:
+            if grid and isinstance(footprint.map.shape, Lattice):
+                first = next(blocks)
+                blocks = itertools.chain([first], blocks)
+                volume = first[0].astype(np.float64) * header.slope + header.intercept
+                seen = seen_brain(volume, brain if brain_mask else None)
+                placements.append(place_in_brain(footprint, grid, seen, bold))
+            else:
+                placements.append(place(footprint, layout, bold))
         voxels, groups, keys = _group(placements, brain)
         tally_blocks = tally_volumes if grid else tally_grayordinates
         samples: list[NDArray[Any]] = []
-        blocks = read_blocks(file, header)
         if grid and retained is None:
             blocks = _sampled(blocks, np.arange(1, 4) * header.n_volumes // 4, samples)
         tally = tally_blocks(blocks, voxels, groups, judged)

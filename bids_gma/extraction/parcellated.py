@@ -1,5 +1,6 @@
 """Read an analysis's regions from a table of parcellated series."""
 
+import contextlib
 import re
 import unicodedata
 from collections import Counter
@@ -17,6 +18,7 @@ from bids_gma.findings.regions import RegionCode
 from bids_gma.inputs.regions.labels import check_parcel_count
 from bids_gma.inputs.suggestions import nearest
 from bids_gma.inputs.tables.cells import read_table, to_numbers
+from bids_gma.model.algebra import Flags
 from bids_gma.settings.sections import Region, Regions
 
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
@@ -27,7 +29,8 @@ class Parcels:
     """Each region's columns (rows, parcels) by role, as the table has them.
 
     ``overlapping`` holds the roles of controls that share a column with the mediator or outcome.
-    In a search the mediator's columns are all the table's, and ``searched`` names them.
+    In a search the mediator's columns are all the table's, and ``searched`` names them. Otherwise
+    ``of_pair`` names the columns of the mediator and the outcome, and some may be ``shared``.
     """
 
     path: Path
@@ -36,6 +39,8 @@ class Parcels:
     overlapping: frozenset[str]
     warnings: tuple[Finding, ...]
     searched: tuple[Parcel, ...] = ()
+    of_pair: frozenset[str] = frozenset()
+    shared: bool = False
 
     @property
     def filled(self) -> NDArray[np.bool_]:
@@ -51,6 +56,10 @@ class Parcels:
     def mean(self, role: str, retained: NDArray[np.bool_]) -> RegionMean:
         """Average, with equal weights, a region's parcels that have signal in the retained rows."""
         return self._mean(self.regions.by_role[role].name, self.columns[role], retained)
+
+    def alone(self, name: str, column: NDArray[np.float64], retained: Flags) -> RegionMean:
+        """Judge any ``column`` (rows,) of the same table as a region."""
+        return self._mean(name, column[: len(retained), None], retained)
 
     def single(self, index: int, retained: NDArray[np.bool_]) -> RegionMean:
         """Give one of the ``searched`` parcels."""
@@ -77,8 +86,7 @@ def read_parcels(path: Path, regions: Regions) -> Parcels:
     header: dict[str, str] = {}
 
     def keep(column: str) -> bool:
-        # XCP-D can append its settings' hash to every name.
-        name = re.sub(r"_hash-[0-9A-Za-z+]+$", "", column)
+        name = _parcel_name(column)
         header[name] = column
         named = any(name.casefold() in text.casefold() for text in texts.values())
         return regions.search or named or len(header) == 1
@@ -121,7 +129,31 @@ def read_parcels(path: Path, regions: Regions) -> Parcels:
     if shared:
         text = f"Both regions name {', '.join(sorted(shared))}, so it is dropped from both."
         warnings.append(RegionCode.REGIONS_OVERLAP(text))
-    return Parcels(path, regions, columns, overlapping, tuple(warnings))
+    return Parcels(
+        path,
+        regions,
+        columns,
+        overlapping,
+        tuple(warnings),
+        of_pair=frozenset(mediator | outcome),
+        shared=bool(shared),
+    )
+
+
+def read_every_column(path: Path) -> dict[str, NDArray[np.float64]]:
+    """Read all of a table's parcels (rows,) by name. Columns that hold words are passed over."""
+    table = read_table(path, empty_rows=True, maybe_unnamed=True)
+    check_parcel_count(len(table.columns), path)
+    found = {}
+    for column, cells in zip(table.columns, table.to_numpy().T, strict=True):
+        with contextlib.suppress(DataError):
+            found[_parcel_name(column)] = to_numbers(cells, column)
+    return found
+
+
+def _parcel_name(column: str) -> str:
+    """Drop the hash of its settings, which XCP-D can append to every name."""
+    return re.sub(r"_hash-[0-9A-Za-z+]+$", "", column)
 
 
 def _positions(header: list[str], *, unnamed: bool) -> list[Finding]:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,12 +21,14 @@ from bids_gma.errors import DataError
 from bids_gma.inputs.images.cifti import Grayordinates
 from bids_gma.inputs.images.nifti import Grid
 from bids_gma.inputs.regions.footprints import Footprint, LabelImage, RegionMap, Sphere
+from bids_gma.inputs.regions.lattice import Lattice
 from bids_gma.model.algebra import Flags, Floats, Indices
 
 # Voxel indices run from -_REACH to _REACH, so that three of them fit one integer.
 _REACH = 2**19
 _MAX_SEARCHED = 200_000_000
 _ROUNDING = 1e-9
+_SLAB_VOXELS = 20_000
 _STRIDES = np.array([1, 2 * _REACH, 4 * _REACH**2])
 
 
@@ -48,12 +50,20 @@ class Placement:
 
 
 def place(footprint: Footprint, layout: Grid | Grayordinates, bold: Path) -> Placement:
-    """Take the voxels whose centres lie in the footprint, or the grayordinates that it lists."""
+    """Take the voxels whose centres lie in the footprint, or the grayordinates that it lists.
+
+    Of a lattice, only the spheres that its ``labels`` name are placed. Two may share a voxel.
+    """
+    shape = footprint.map.shape
     try:
-        if isinstance(layout, Grid):
-            found = _on_grid(footprint.map, layout.shape, layout.affine.tobytes())
-        else:
+        if not isinstance(layout, Grid):
             found = _on_grayordinates(footprint.map, layout)
+        elif isinstance(shape, Lattice):
+            found = _lattice_on_grid(shape, footprint.labels or (), layout)
+        elif isinstance(shape, Sphere):
+            found = _sphere_on_grid(shape, layout.shape, layout.affine.tobytes())
+        else:
+            found = _image_on_grid(footprint.map, layout.shape, layout.affine.tobytes())
     except DataError as error:
         raise DataError(f"{bold}: {error}") from None
     if footprint.labels is not None:
@@ -69,6 +79,25 @@ def surroundings(voxels: Placement) -> Indices:
     return np.unique(voxels.places[:, None] + steps)
 
 
+def centers(voxels: Placement, grid: Grid) -> dict[int, Floats]:
+    """Give the mean position (3,) of each parcel's voxels, in mm."""
+    indices = voxels.places[:, None] // _STRIDES % (2 * _REACH) - _REACH
+    return mean_positions(_apply(grid.affine, indices), voxels.labels)
+
+
+def mean_positions(points: Floats, labels: Indices) -> dict[int, Floats]:
+    """Average some points (n, 3) by their labels (n,)."""
+    present, groups, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    sums = np.column_stack([np.bincount(groups, axis) for axis in points.T])
+    return dict(zip(present.tolist(), sums / sizes[:, None], strict=True))
+
+
+def voxels_under(points: Floats, grid: Grid) -> Indices:
+    """Give the index of the voxel under each point (n, 3) in mm, or -1 outside the view."""
+    voxels = np.rint(_apply(np.linalg.inv(grid.affine), points)).astype(np.int64)
+    return _indices(voxels, grid)
+
+
 def resample_mask(mask: Flags, own: Grid, grid: Grid) -> Flags:
     """Look up each voxel of a ``grid`` in a mask (x, y, z) that has its ``own``."""
     if own.shape == grid.shape and np.array_equal(own.affine, grid.affine):
@@ -82,25 +111,47 @@ def resample_mask(mask: Flags, own: Grid, grid: Grid) -> Flags:
 
 
 @functools.lru_cache(maxsize=8)  # a study's runs mostly share one grid
-def _on_grid(regions: RegionMap, shape: tuple[int, int, int], affine: bytes) -> Placement:
+def _image_on_grid(regions: RegionMap, shape: tuple[int, int, int], affine: bytes) -> Placement:
+    assert isinstance(regions.shape, LabelImage)
     grid = Grid(shape, np.frombuffer(affine).reshape(4, 4))
-    if isinstance(regions.shape, Sphere):
-        voxels = _in_sphere(regions.shape, grid)
-        labels = np.ones(len(voxels), np.intp)
-    else:
-        voxels, labels = _in_image(regions.shape, grid)
-    x, y, _ = shape
-    return Placement(
-        places=(voxels + _REACH) @ _STRIDES,
-        labels=labels,
-        indices=np.where(_in_view(voxels, grid), voxels @ np.array([1, x, x * y]), -1),
-    )
+    voxels, labels = _in_image(regions.shape, grid)
+    return _placement(voxels, labels, grid)
+
+
+@functools.lru_cache(maxsize=1024)  # enough for the lattice in any brain
+def _sphere_on_grid(sphere: Sphere, shape: tuple[int, int, int], affine: bytes) -> Placement:
+    grid = Grid(shape, np.frombuffer(affine).reshape(4, 4))
+    voxels = _in_sphere(sphere, grid)
+    return _placement(voxels, np.ones(len(voxels), np.intp), grid)
+
+
+def _lattice_on_grid(lattice: Lattice, labels: Collection[int], grid: Grid) -> Placement:
+    nothing = np.zeros(0, np.intp)
+    places = [nothing]
+    labelled = [nothing]
+    indices = [nothing]
+    for label in sorted(labels):
+        sphere = Sphere(lattice.center(label), lattice.radius)
+        found = _sphere_on_grid(sphere, grid.shape, grid.affine.tobytes())
+        places.append(found.places)
+        labelled.append(label * found.labels)
+        indices.append(found.indices)
+    return Placement(np.concatenate(places), np.concatenate(labelled), np.concatenate(indices))
+
+
+def _placement(voxels: Indices, labels: Indices, grid: Grid) -> Placement:
+    return Placement((voxels + _REACH) @ _STRIDES, labels, _indices(voxels, grid))
+
+
+def _indices(voxels: Indices, grid: Grid) -> Indices:
+    x, y, _ = grid.shape
+    return np.where(_in_view(voxels, grid), voxels @ np.array([1, x, x * y]), -1)
 
 
 def _on_grayordinates(regions: RegionMap, layout: Grayordinates) -> Placement:
     """Match vertices by structure and number, and voxels by their indices."""
     image = regions.shape
-    if isinstance(image, Sphere) or isinstance(image.layout, Grid):
+    if not isinstance(image, LabelImage) or isinstance(image.layout, Grid):
         raise DataError("It is a CIFTI file. Give its regions as labels of a dlabel --atlas.")
     for structure, n_vertices in image.layout.meshes.items():
         if layout.meshes.get(structure, n_vertices) != n_vertices:
@@ -153,7 +204,7 @@ def _in_image(image: LabelImage, grid: Grid) -> tuple[Indices, Indices]:
 
 
 def _slices(corners: Floats, grid: Grid) -> Iterator[Indices]:
-    """Yield the voxels (n, 3) of a box around the corners (8, 3) in mm, a slice at a time."""
+    """Yield the voxels (n, 3) of a box around the corners (8, 3) in mm, in thin slabs."""
     box = _apply(np.linalg.inv(grid.affine), corners)
     low = np.floor(box.min(axis=0))
     high = np.ceil(box.max(axis=0)) + 1
@@ -163,9 +214,11 @@ def _slices(corners: Floats, grid: Grid) -> Iterator[Indices]:
             f"A region spans {size.prod():.3g} of its voxels, or lies very far from them. "
             "Check that the affines of the run and of the mask or atlas are in mm."
         )
-    plane = np.indices((int(size[0]), int(size[1]), 1)).reshape(3, -1, order="F").T
-    for k in range(int(size[2])):
-        yield plane + low.astype(np.int64) + (0, 0, k)
+    x, y, z = size.astype(int).tolist()
+    thickness = min(max(_SLAB_VOXELS // (x * y), 1), z)
+    slab = np.indices((x, y, thickness)).reshape(3, -1, order="F").T
+    for k in range(0, z, thickness):
+        yield slab[: x * y * (z - k)] + low.astype(np.int64) + (0, 0, k)
 
 
 def _sample(values: NDArray[Any], grid: Grid, points: Floats) -> NDArray[Any]:

@@ -2,9 +2,9 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Protocol
 
@@ -14,12 +14,14 @@ from bids_gma.distinct import distinct
 from bids_gma.errors import DataError
 from bids_gma.extraction.coverage import Parcel, RegionMean, check_overlap, region_mean
 from bids_gma.extraction.means import Background, Extraction, Part, extract, read_geometry
-from bids_gma.extraction.placement import place, surroundings
+from bids_gma.extraction.placement import centers, mean_positions, place, surroundings
 from bids_gma.findings.finding import Finding
 from bids_gma.inputs.images.nifti import Grid
 from bids_gma.inputs.regions.footprints import Footprint
 from bids_gma.inputs.regions.labels import parcel_names
-from bids_gma.model.algebra import Flags
+from bids_gma.inputs.regions.lattice import Lattice
+from bids_gma.inputs.regions.surface_atlas import SurfaceAtlas
+from bids_gma.model.algebra import Flags, Floats
 from bids_gma.settings.regions import Regions
 
 
@@ -46,6 +48,20 @@ class RegionImage:
     background: Background
     masks: tuple[Flags, ...]
     names: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """The labels that overlap some regions, and if it is known, those that overlap or touch."""
+
+    overlapping: set[int]
+    touching: set[int] | None
+
+    def placed(self, parcel: Parcel, footprint: Footprint) -> Parcel:
+        """Say of a parcel how it lies to those regions."""
+        (label,) = footprint.labels or ()
+        touches = None if self.touching is None else label in self.touching
+        return replace(parcel, overlaps=label in self.overlapping, touches=touches)
 
 
 class RunReader:
@@ -89,37 +105,86 @@ class RunReader:
         others = place(other, grid, self._bold).places
         return replace(one, without=other) if np.isin(ours, others).any() else one
 
-    def parcels(self, atlas: Footprint, outcome: Footprint) -> dict[Parcel, Footprint]:
-        """Split an atlas into its parcels, each with how it lies to the outcome.
-
-        A CIFTI file does not say which vertices are neighbours, and its outcome is some labels.
-        """
-        overlapping = set(outcome.labels or ())
-        touching = None
-        grid = self._geometry[1]
-        if grid:
-            ours = place(atlas, grid, self._bold)
-            theirs = place(outcome, grid, self._bold)
-            overlapping = set(ours.labels[np.isin(ours.places, theirs.places)].tolist())
-            touching = set(ours.labels[np.isin(ours.places, surroundings(theirs))].tolist())
+    def parcels(self, whole: Footprint) -> dict[Parcel, Footprint]:
+        """Split an atlas into its parcels, or a prepared lattice into its spheres in the brain."""
         found = {}
-        given = Counter(atlas.map.names.values())
-        for label, name in parcel_names(atlas.labels or (), atlas.map.names).items():
-            spelling = name if given[name] == 1 and atlas.map.names.get(label) == name else label
-            touches = None if touching is None else label in touching
-            parcel = Parcel(name, str(spelling), label, label in overlapping, touches)
-            found[parcel] = replace(atlas, name=name, labels=frozenset([label]))
+        shape = whole.map.shape
+        if isinstance(shape, Lattice):
+            for label in self._loaded(whole.key).sizes:
+                spelling = f"sphere={shape.coordinates(label)}"
+                parcel = Parcel(shape.name(label), spelling, center=shape.center(label))
+                found[parcel] = replace(whole, name=parcel.name, labels=frozenset([label]))
+            return found
+        given = Counter(whole.map.names.values())
+        for label, name in parcel_names(whole.labels or (), whole.map.names).items():
+            is_unique = given[name] == 1 and whole.map.names.get(label) == name
+            parcel = Parcel(name, name if is_unique else str(label), label)
+            found[parcel] = replace(whole, name=name, labels=frozenset([label]))
         return found
 
-    def prepare(self, footprints: Sequence[Footprint], retained: Flags) -> None:
-        """Extract what these footprints still lack, all in one pass.
+    def neighbours(
+        self, parcels: Footprint, others: Sequence[Footprint], surface: SurfaceAtlas | None = None
+    ) -> Neighbours:
+        """Find which of a footprint's parcels overlap or touch any of the ``others``.
 
-        A further pass is made for those whose usable voxels may depend on the censoring.
+        A CIFTI file does not say which vertices are neighbours, and its regions are some labels.
+        """
+        grid = self._geometry[1]
+        overlapping: set[int] = set()
+        if grid is None:
+            for other in others:
+                overlapping |= other.labels or set()
+            if surface is None:
+                return Neighbours(overlapping, None)
+            return Neighbours(overlapping, overlapping | surface.touching(overlapping))
+        touching: set[int] = set()
+        ours = place(parcels, grid, self._bold)
+        for other in others:
+            theirs = place(other, grid, self._bold)
+            near = ours.take(np.isin(ours.places, surroundings(theirs)))
+            touching.update(near.labels.tolist())
+            overlapping.update(near.labels[np.isin(near.places, theirs.places)].tolist())
+        return Neighbours(overlapping, touching)
+
+    def touches(
+        self, one: Footprint, other: Footprint, surface: SurfaceAtlas | None
+    ) -> bool | None:
+        """Tell whether two regions touch or overlap, if that can be known."""
+        near = self.neighbours(one, [other], surface)
+        own = one.labels or {1}
+        if own & near.overlapping:
+            return True
+        return None if near.touching is None else bool(own & near.touching)
+
+    def centers(self, atlas: Footprint, surface: SurfaceAtlas | None) -> dict[int, Floats]:
+        """Give the mean position (3,) of each of an atlas's parcels, in mm, where it is known."""
+        grid = self._geometry[1]
+        if grid:
+            return centers(place(atlas, grid, self._bold), grid)
+        return mean_positions(surface.points, surface.labels) if surface else {}
+
+    def prepare(
+        self, footprints: Sequence[Footprint], retained: Flags, reference: Footprint | None = None
+    ) -> None:
+        """Extract what these footprints and the ``reference`` still lack, all in one pass.
+
+        A further pass is made for those whose usable voxels may depend on the censoring. The
+        reference joins it only if some mean of its own cannot be known without.
         """
         cut = [each for each in footprints if each.without]
-        self._extract([*self._maps, *cut], None)
+        whole_reference = [reference.whole_map] if reference else []
+        self._extract([*self._maps, *cut, *whole_reference], None)
         doubtful = [_extracted(each) for each in footprints if not self._holds(each, retained)]
+        doubtful += [each for each in whole_reference if not self._is_known(each)]
         self._extract(doubtful, retained)
+
+    def reference_means(
+        self, reference: Footprint, retained: Flags, regions: Regions
+    ) -> Callable[[Footprint], RegionMean]:
+        """Give the ``mean`` function of a prepared reference's parcels."""
+        whole = reference.whole_map
+        extraction = self._loaded(_key(whole, None if self._is_known(whole) else retained))
+        return partial(region_mean, extraction, retained=retained, regions=regions, bold=self._bold)
 
     def mean(self, footprint: Footprint, retained: Flags, regions: Regions) -> RegionMean:
         """Give a prepared footprint's mean, or say why it has too little signal."""
@@ -169,6 +234,9 @@ class RunReader:
 
     def _holds(self, footprint: Footprint, retained: Flags) -> bool:
         return all(part.holds_for(retained) for part in self._parts(footprint))
+
+    def _is_known(self, footprint: Footprint) -> bool:
+        return all(part.fewest_changes != 0 for part in self._parts(footprint))
 
     def _size(self, footprint: Footprint) -> int:
         return self._loaded(_extracted(footprint).key).size(footprint.labels)

@@ -68,6 +68,7 @@ class RunFacts:
     starts: frozenset[tuple[StartSource, float]] = frozenset()
     upstream: frozenset[tuple[str, ...]] = frozenset()
     extra_confounds: frozenset[str] = frozenset()
+    reference_sources: frozenset[str] = frozenset()
 
     @classmethod
     def merge(cls, parts: Iterable[RunFacts]) -> RunFacts:
@@ -78,7 +79,10 @@ class RunFacts:
 
 @dataclass(frozen=True)
 class RunParcels:
-    """A search's parcels in one run, and by name the ``series`` (volumes,) of the usable ones."""
+    """A search's or a reference's parcels in one run, and the usable ones' ``series`` (volumes,).
+
+    A reference has the series of those that overlap the pair too, because other pairs share it.
+    """
 
     parcels: tuple[Parcel, ...]
     series: Mapping[str, NDArray[np.float64]]
@@ -102,6 +106,11 @@ class RunSeries:
 
     A search has no M, so its ``values`` are Z and R. Its ``parcels`` are large, and are read back
     only on request.
+
+    So is a pair's ``reference``: the other regions, cleaned as M is. ``reference_source`` says what
+    they are, and is empty if there are none. ``no_reference`` says why there are none, or too few,
+    and what to do. ``reference_key`` is that of ``ReferenceRegions``.
+    ``mediator_touches_outcome`` is ``None`` where that cannot be known.
     """
 
     stem: str
@@ -125,6 +134,11 @@ class RunSeries:
     extra_confounds: tuple[str, ...] = ()
     task_fit: TaskFit | None = None
     parcels: RunParcels | None = None
+    reference: RunParcels | None = None
+    reference_source: str = ""
+    reference_key: str | None = None
+    no_reference: str | None = None
+    mediator_touches_outcome: bool | None = None
 
     @property
     def facts(self) -> RunFacts:
@@ -135,6 +149,7 @@ class RunSeries:
             frozenset([(self.start_source, self.start_time)]),
             frozenset([self.upstream]),
             frozenset(self.extra_confounds),
+            frozenset([self.reference_source]) - {""},
         )
 
 
@@ -143,16 +158,33 @@ def parcel_runs(runs: Sequence[RunSeries]) -> tuple[list[str], list[ParcelRun]]:
 
     A parcel that overlaps the outcome in every run has none.
     """
-    found = [(run, run.parcels) for run in runs if run.parcels]
+    return _side_by_side([(run, run.parcels) for run in runs if run.parcels])
+
+
+def reference_runs(runs: Sequence[RunSeries]) -> tuple[list[str], list[ParcelRun]]:
+    """Do the same for the reference of those of a pair's runs that have one.
+
+    A region is NaN in a run where it is unusable or overlaps the pair. Those that touch it stay.
+    """
+    return _side_by_side([(run, run.reference) for run in runs if run.reference])
+
+
+def _side_by_side(
+    found: Sequence[tuple[RunSeries, RunParcels]],
+) -> tuple[list[str], list[ParcelRun]]:
     every_name = []
     for _, own in found:
         every_name += [parcel.name for parcel in own.parcels if not parcel.overlaps]
     names = distinct(every_name)
     pooled = []
     for run, own in found:
-        absent = np.full(len(run.values), np.nan)
-        series = np.column_stack([own.series.get(name, absent) for name in names])
-        pooled.append(ParcelRun(run.values, series, run.retained, run.nuisance_rank))
+        overlapping = {parcel.name for parcel in own.parcels if parcel.overlaps}
+        series = np.full((len(run.values), len(names)), np.nan)
+        for column, name in enumerate(names):
+            if name in own.series and name not in overlapping:
+                series[:, column] = own.series[name]
+        treatment_and_outcome = run.values.take([0, -1], axis=1)
+        pooled.append(ParcelRun(treatment_and_outcome, series, run.retained, run.nuisance_rank))
     return names, pooled
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from bids_gma.inputs.images.cifti import Grayordinates
 from bids_gma.inputs.images.nifti import Grid
+from bids_gma.inputs.regions.lattice import Lattice
 
 
 @dataclass(frozen=True)
@@ -57,14 +58,20 @@ class LabelImage:
 
 @dataclass(frozen=True)
 class RegionMap:
-    """A sphere, a mask or an atlas: what is extracted whole, as numbered parcels.
+    """A sphere, a mask, an atlas or a lattice: what is extracted whole, as numbered parcels.
 
     ``key`` stands for its content, wherever the file lies.
     """
 
     key: str
-    shape: Sphere | LabelImage = field(compare=False)
+    shape: Sphere | LabelImage | Lattice = field(compare=False)
     names: Mapping[int, str] = field(default_factory=dict, compare=False)
+
+    def describe(self, label: int) -> str:
+        """Name a parcel in a sentence."""
+        if isinstance(self.shape, Lattice):
+            return self.shape.name(label)
+        return self.names.get(label, f"label {label}")
 
 
 @dataclass(frozen=True)

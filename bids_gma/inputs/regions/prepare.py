@@ -11,7 +11,7 @@ from bids_gma.errors import DataError, GmaError, MissingInputError, ReadWriteErr
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.regions import RegionCode
 from bids_gma.inputs.images.nifti import content_hash, read_volume
-from bids_gma.inputs.regions.atlas import is_dlabel, load_atlas
+from bids_gma.inputs.regions.atlas import Atlas, is_dlabel, load_atlas
 from bids_gma.inputs.regions.footprints import Footprint, LabelImage, RegionMap, Sphere
 from bids_gma.inputs.regions.own import own_path, own_peak, read_peaks
 from bids_gma.inputs.regions.schaefer import old_labels
@@ -63,7 +63,11 @@ class RegionFiles:
         self._mask = cache(_read_mask)
         self._peaks = cache(read_peaks)
 
-    def prepare(self, regions: Regions) -> PreparedRegions:
+    def atlas(self, name: str, *, own: bool) -> Atlas:
+        """Load what ``--atlas`` names, or one participant's ``own`` file."""
+        return self._atlas(name, self._space, own=own)
+
+    def prepare(self, regions: Regions, *, atlas_is_reference: bool = False) -> PreparedRegions:
         """Find the regions that are the same for everyone, and check what can be of the others."""
         footprints: dict[str, Footprint] = {}
         fingerprints: dict[str, str] = {}
@@ -80,7 +84,8 @@ class RegionFiles:
             footprints[role], files, notes = self._locate(role, region, regions, own=False)
             fingerprints |= files
             warnings += notes
-        if regions.atlas and not any(region.labels for region in regions.by_role.values()):
+        has_labels = any(region.labels for region in regions.by_role.values())
+        if regions.atlas and not has_labels and not atlas_is_reference:
             text = "--atlas is not used, because no region is given as a label."
             warnings.append(RegionCode.ATLAS_UNUSED(text))
         prepared = PreparedRegions(footprints, fingerprints, tuple(distinct(warnings)))

@@ -33,6 +33,11 @@ def cohort_of(text: str | None) -> str | None:
     return found[1] if found else None
 
 
+def is_standard(space: str | None) -> bool:
+    """Tell a template, in which coordinates mean the same for everyone, from a person's space."""
+    return not _is_own(template_of(space))
+
+
 def check_peaks(path: Path, space: str | None) -> tuple[Finding, ...]:
     """Say that peaks are taken in the runs' space, where that is not the usual one."""
     text = f"The coordinates in {path.name} are taken to be in {_describe(space)}, not adult MNI."

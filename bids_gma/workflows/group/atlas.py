@@ -12,7 +12,7 @@ from bids_gma.errors import DataError
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.search import SearchCode
 from bids_gma.inputs.images.surfaces import Mesh, find_meshes
-from bids_gma.inputs.regions.templateflow import cache_folder
+from bids_gma.inputs.regions.surface_atlas import SurfaceAtlas, mesh_folders
 from bids_gma.model.algebra import Floats, Indices
 from bids_gma.records.group import Cohort
 from bids_gma.records.search import Anatomy
@@ -64,13 +64,9 @@ class Geometry:
             affine = self.atlas.affine
             return Anatomy(_in_mm(np.argwhere(labels), affine), labels[labels != 0], _size(affine))
         models = self.atlas.models
-        points, spacings = np.zeros((len(labels), 3)), []
-        if models.volume_mask.any():
-            points = _in_mm(models.voxel, models.affine)
-            spacings.append(_size(models.affine))
-        for structure, mesh in self.meshes.items():
-            here = models.surface_mask & (models.name == structure)
-            points[here] = mesh.points[models.vertex[here]]
+        points = SurfaceAtlas(labels, models, self.meshes).points
+        spacings = [_size(models.affine)] if models.volume_mask.any() else []
+        for mesh in self.meshes.values():
             edges = np.subtract(*mesh.points[mesh.triangles[:, :2].T])
             spacings.append(float(np.linalg.norm(edges, axis=1).mean()))
         return Anatomy(points[labels != 0], labels[labels != 0], max(spacings))
@@ -79,31 +75,14 @@ class Geometry:
         """Find the CIFTI parcels that share a triangle with these, or have a voxel beside them."""
         if self.atlas is None or self.atlas.is_volume or self.note:
             return None
-        labels, models, found = self.atlas.labels, self.atlas.models, set[int]()
-        ours = np.isin(labels, [label for label in outcome if label])
-        for structure, mesh in self.meshes.items():
-            here = models.surface_mask & (models.name == structure)
-            corners = np.zeros((2, len(mesh.points)), np.intp)
-            corners[:, models.vertex[here]] = labels[here], ours[here]
-            found.update(corners[0, mesh.triangles[corners[1, mesh.triangles].any(axis=1)]].flat)
-        voxels, theirs = models.voxel[models.volume_mask], labels[models.volume_mask]
-        for voxel in models.voxel[models.volume_mask & ours]:
-            found.update(theirs[np.abs(voxels - voxel).max(axis=1) <= 1])
-        return found
+        surface = SurfaceAtlas(self.atlas.labels, self.atlas.models, self.meshes)
+        return surface.touching(label for label in outcome if label)
 
 
 def _mesh_folders(cohort: Cohort) -> list[Path]:
-    """List the atlas's folder, TemplateFlow's, and fMRIPrep's of the first participant."""
     first = cohort.participants[0]
-    anatomical = []
-    for dataset in first.provenance.datasets.values():
-        own = dataset.root / f"sub-{first.label}"
-        anatomical += [own / "anat", *sorted(own.glob("*/anat"))]
-    return [
-        Path(cohort.analysis.regions.atlas or "").parent,
-        cache_folder() / "tpl-fsLR",
-        *anatomical,
-    ]
+    datasets = [dataset.root for dataset in first.provenance.datasets.values()]
+    return mesh_folders(Path(cohort.analysis.regions.atlas or ""), datasets, first.label)
 
 
 def _in_mm(voxels: Indices, affine: Floats) -> Floats:
