@@ -20,6 +20,8 @@ class Series:
         Whether each participant gets a page.
     fit
         The function that makes a ``ParticipantResult`` from a ``Participant``.
+    has_reference
+        Whether the brain's other regions are kept too, for the mediator to be ranked among.
     """
 
     roles: tuple[str, ...]
@@ -27,6 +29,7 @@ class Series:
     own_table: str
     has_report: bool
     fit: str
+    has_reference: bool = False
 
     def load_fit(self) -> Callable[..., Any]:
         """Import ``fit``."""
@@ -75,6 +78,7 @@ _TWO_REGIONS = Series(
     own_table="estimates",
     has_report=True,
     fit="bids_gma.workflows.participant.pair:fit_pair",
+    has_reference=True,
 )
 _EVERY_PARCEL = Series(
     roles=("outcome",),

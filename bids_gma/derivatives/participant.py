@@ -28,6 +28,14 @@ from bids_gma.derivatives.provenance import (
     digest,
     settings_fingerprint,
 )
+from bids_gma.derivatives.reference import (
+    StoredReference,
+    named_references,
+    read_reference,
+    reference_files,
+    remove_unused,
+    write_references,
+)
 from bids_gma.derivatives.tables import FORMAT_VERSION, NumberTable, sidecar, table_text
 from bids_gma.errors import DataError
 from bids_gma.extraction.coverage import RegionCoverage
@@ -88,6 +96,7 @@ def write_participant(
         "SettingsFingerprint": participant.settings_fingerprint,
     }
     texts: dict[Path, str] = {}
+    references: dict[Path, bytes] = {}
     runs = []
     for run in participant.runs:
         path = paths.timeseries(participant.label, run.session, run.stem)
@@ -98,6 +107,10 @@ def write_participant(
             table[control_column(name)] = run.controls.get(name, np.nan)
             columns[control_column(name)] = _CONTROL
         metadata = {**_run_metadata(run, provenance.sources[run.stem]), **shared}
+        if regions.kind.series.has_reference:
+            metadata["MediatorTouchesOutcome"] = run.mediator_touches_outcome
+            metadata["Reference"], files = reference_files(run, path.parent)
+            references |= files
         if run.parcels:
             names = column_names(run.parcels, {*sidecar(table, columns, metadata), "Parcels"})
             metadata["Parcels"] = parcels_to_json(run.parcels, names)
@@ -130,9 +143,12 @@ def write_participant(
     }
     notes = json_text(sidecar(result.estimates, _ESTIMATE_COLUMNS | _RESPONSE_COLUMNS, metadata))
     texts[path.with_suffix(".json")] = notes
+    earlier = named_references(participant_tables(paths, participant.label))
+    write_references(references)
     remove_others(paths, participant.label, keep=texts)
     for target, text in texts.items():
         write_text(target, text)
+    remove_unused(earlier - references.keys())
 
 
 def write_report(paths: AnalysisPaths, label: str, html: str) -> None:
@@ -241,12 +257,13 @@ class WholeResults:
     provenance: Provenance
     files: tuple[Path, ...]
     facts: RunFacts
+    runs: tuple[RunSeries, ...]
 
 
 def read_participant(paths: AnalysisPaths, label: str, *, parcels: bool = False) -> Participant:
     """Read a finished participant. For any other, the error's message is the reason.
 
-    A search's ``parcels`` are read only if asked for.
+    A search's parcels, or a pair's reference, are read only if ``parcels`` asks for them.
     """
     try:
         reason = paths.marker(label).read_text(encoding="utf-8", errors="replace")
@@ -284,7 +301,8 @@ def stored_analysis(paths: AnalysisPaths, label: str) -> Analysis | None:
 def whole_results(paths: AnalysisPaths, label: str) -> WholeResults | None:
     """Find a participant's results if they are whole, whether or not a marker holds them back."""
     try:
-        participant, notes = _read(paths, label)
+        # Reading the reference shows whether it is damaged.
+        participant, notes = _read(paths, label, parcels=paths.kind.series.has_reference)
         table = digest(_bytes(paths.estimates(label)))
     except _DAMAGE:
         return None
@@ -293,7 +311,9 @@ def whole_results(paths: AnalysisPaths, label: str) -> WholeResults | None:
     series = (paths.timeseries(label, run.session, run.stem) for run in participant.runs)
     tables = (paths.estimates(label), *series)
     files = (*tables, *(path.with_suffix(".json") for path in tables))
-    return WholeResults(participant.analysis, participant.provenance, files, participant.facts)
+    return WholeResults(
+        participant.analysis, participant.provenance, files, participant.facts, participant.runs
+    )
 
 
 def _as_stored(paths: AnalysisPaths, label: str) -> AnalysisPaths:
@@ -363,6 +383,9 @@ def _run(
     cells = numbers.columns(["treatment", *regions.single, "retained", *map(control_column, names)])
     width = 1 + len(regions.single)
     controls = zip(names, cells[:, width + 1 :].T, strict=True)
+    reference = StoredReference()
+    if regions.kind.series.has_reference:
+        reference = read_reference(sidecar, notes, series=parcels)
     run = RunSeries(
         stem=entry["Name"],
         session=entry["Session"],
@@ -385,6 +408,11 @@ def _run(
         own_regions=notes.get("OwnRegions", {}),
         task_fit=_task_fit(notes),
         parcels=read_parcels(numbers, notes) if parcels and "Parcels" in notes else None,
+        reference=reference.parcels,
+        reference_source=reference.source,
+        reference_key=reference.key,
+        no_reference=reference.reason,
+        mediator_touches_outcome=notes.get("MediatorTouchesOutcome"),
     )
     return run, notes["Settings"]
 

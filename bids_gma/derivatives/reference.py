@@ -83,10 +83,12 @@ def write_references(files: Mapping[Path, bytes]) -> None:
         write_shared(path, content)
 
 
-def named_references(sidecars: Collection[Path]) -> set[Path]:
-    """List the arrays that some runs' sidecars name."""
+def named_references(files: Collection[Path]) -> set[Path]:
+    """List the arrays that the runs' sidecars among some ``files`` name."""
     named = set()
-    for sidecar in sidecars:
+    for sidecar in files:
+        if sidecar.suffix != ".json":
+            continue
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
             name = json.loads(sidecar.read_bytes())["Reference"]["File"]
             if name.endswith("_reference.npy"):

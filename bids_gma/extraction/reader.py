@@ -59,7 +59,7 @@ class Neighbours:
 
     def placed(self, parcel: Parcel, footprint: Footprint) -> Parcel:
         """Say of a parcel how it lies to those regions."""
-        (label,) = footprint.labels or ()
+        (label,) = footprint.labels or [1]
         touches = None if self.touching is None else label in self.touching
         return replace(parcel, overlaps=label in self.overlapping, touches=touches)
 

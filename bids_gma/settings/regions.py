@@ -164,6 +164,11 @@ class Regions:
         if region.labels and self.atlas:
             return _pattern(self.atlas) is not None
         return False
+
+    @property
+    def has_own_atlas(self) -> bool:
+        """Whether each participant has their own version of the atlas."""
+        return bool(self.atlas and _pattern(self.atlas))
 # fmt: on
 
 

@@ -14,6 +14,7 @@ from bids_gma.settings.execution import Execution, Unused, available_cpus
 from bids_gma.settings.inference import Inference
 from bids_gma.settings.model import Model
 from bids_gma.settings.option import Option, build, options_of, typed, words_of
+from bids_gma.settings.reference import Reference
 from bids_gma.settings.regions import Region, Regions, check_labels_known, check_search, pairs_of
 from bids_gma.settings.selection import Selection
 from bids_gma.settings.sources import Sources
@@ -27,6 +28,7 @@ SECTIONS: dict[type, str] = {
     Sources: "participant level: inputs",
     Design: "participant level: treatment",
     Regions: "participant level: regions",
+    Reference: "participant level: the rest of the brain",
     Denoising: "participant level: denoising",
     Model: "model, at either level (group: by default the participant level's, else a refit)",
     Inference: "group level",
@@ -44,7 +46,7 @@ def _every_option() -> tuple[Option, ...]:
 
 OPTIONS = _every_option()
 # What made the stored series, and so is beyond the group level's reach.
-SERIES_SECTIONS = (Sources, Regions, Design, Denoising)
+SERIES_SECTIONS = (Sources, Regions, Reference, Design, Denoising)
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class ParticipantSettings:
     design: Design
     denoising: Denoising
     model: Model
+    reference: Reference
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> ParticipantSettings:
@@ -87,6 +90,7 @@ class ParticipantSettings:
             design,
             build(Denoising, given),
             build(Model, given),
+            build(Reference, given),
         )
 
     @property
@@ -95,7 +99,7 @@ class ParticipantSettings:
         regions = next(iter(self.pairs.values()))
         words = words_of(self.selection, "sessions")
         words += words_of(regions, "radius", "atlas", "min_coverage", "brain_only")
-        for section in (self.sources, self.design, self.denoising, self.model):
+        for section in (self.sources, self.design, self.denoising, self.model, self.reference):
             words += words_of(section)
         return tuple(words)
 

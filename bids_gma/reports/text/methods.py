@@ -41,6 +41,7 @@ def series_paragraph(analysis: Analysis, works: Bibliography, facts: RunFacts) -
             _nuisance(analysis, works),
             *name_others(analysis, facts.conditions),
             *_censoring(analysis, works),
+            *_reference(facts),
             # These come last, since the rest is the same for everyone.
             *upstream_sentences(analysis, facts),
         ]
@@ -107,6 +108,13 @@ def _regions(analysis: Analysis, works: Bibliography) -> list[str]:
         else "Series were not rescaled."
     )
     return sentences
+
+
+def _reference(facts: RunFacts) -> list[str]:
+    if not facts.reference_sources:
+        return []
+    sources = " or ".join(sorted(facts.reference_sources))
+    return [f"The series of reference regions, which were {sources}, were treated as M was."]
 
 
 def _onset_shift(seconds: float) -> list[str]:

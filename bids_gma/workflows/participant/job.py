@@ -10,6 +10,7 @@ from bids_gma.analysis.timing import participant_timing
 from bids_gma.derivatives.catalogue import mark_finished, mark_unfinished
 from bids_gma.derivatives.extractions import ExtractionStore
 from bids_gma.derivatives.participant import (
+    WholeResults,
     remove_others,
     whole_results,
     write_participant,
@@ -24,6 +25,7 @@ from bids_gma.inputs.bids.study import LeftOut, ParticipantFiles, RunFiles
 from bids_gma.inputs.bids.timing import same_repetition_time
 from bids_gma.inputs.origin import Origin
 from bids_gma.inputs.regions.prepare import PreparedRegions, RegionFiles
+from bids_gma.inputs.regions.reference import ReferenceRegions, own_reference, with_surface
 from bids_gma.inputs.upstream.confounds import mean_displacement
 from bids_gma.records.participant import Participant, ParticipantResult, RunFacts, RunSeries
 from bids_gma.workflows.participant.plan import Plan, PlannedAnalysis
@@ -45,6 +47,7 @@ class Status:
     repetition_time: float | None = None
     trace: str | None = None
     facts: RunFacts = field(default_factory=RunFacts)
+    no_reference: str | None = None
 
 
 def analyse_participant(plan: Plan, files: ParticipantFiles) -> list[Status]:
@@ -84,9 +87,26 @@ class _Job:
         return Inputs.of(self._files, self._plan.links, self._plan.pipeline)
 
     @cached_property
+    def _region_files(self) -> RegionFiles:
+        return RegionFiles(self._plan.analyses[0].analysis.space)
+
+    @cached_property
+    def _references(self) -> dict[str | None, ReferenceRegions]:
+        """The reference in each session, which every analysis shares."""
+        plan = self._plan
+        regions = plan.analyses[0].analysis.regions
+        by_session = {}
+        for session in {run.session for run in self._files.runs}:
+            found = own_reference(plan.reference, regions, self._region_files, self._label, session)
+            if regions.kind.series.has_reference:
+                found = with_surface(found, regions, plan.links.values(), self._label, session)
+            by_session[session] = found
+        return by_session
+
+    @cached_property
     def _regions(self) -> dict[str, dict[str, PreparedRegions]]:
         """Each run's regions for each analysis, with those that are the participant's own."""
-        files = RegionFiles(self._plan.analyses[0].analysis.space)
+        files = self._region_files
         by_run = {}
         for run in self._files.runs:
             by_name = {}
@@ -113,15 +133,16 @@ class _Job:
 
     def _open(self, run: RunFiles) -> ImageRun | TableRun | GmaError:
         first = self._plan.analyses[0]
+        reference = self._references[run.session]
         if first.analysis.input_kind == "parcellated":
-            return TableRun(run, self._plan.pipeline)
+            return TableRun(run, self._plan.pipeline, reference)
         inputs = self._inputs
         origin = Origin.of(inputs.provenance.datasets, inputs.sources[run.stem], run.data)
         store = ExtractionStore(first.paths.root, self._label, run, inputs.of_image(run), origin)
         found = self._regions[run.stem].items()
         regions = {name: each for name, each in found if not each.failure}
         try:
-            opened = ImageRun(run, self._plan, regions, store)
+            opened = ImageRun(run, self._plan, regions, reference, store)
         except GmaError as error:
             return error
         store.write()  # a fault in writing is the participant's, and no reason to leave a run out
@@ -134,11 +155,15 @@ class _Job:
         if stored is None or planned.differences(stored.analysis):
             return None
         marked, report = paths.marker(label).exists(), paths.participant_report(label)
-        kept = Status(label, skipped=True, facts=stored.facts)
+        kept = Status(
+            label, skipped=True, facts=stored.facts, no_reference=_no_reference(stored.runs)
+        )
         inputs = self._inputs_of(planned)
         if inputs.renames_parcels(paths):
             return None
         if inputs.are_those_of(stored.provenance):
+            if self._can_renew_reference(planned, stored):
+                return None
             if marked:
                 remove_others(paths, label, keep=(*stored.files, report))
                 mark_finished(paths, label)
@@ -158,6 +183,23 @@ class _Job:
         )
         return replace(kept, warnings=((f"sub-{label}", warning),))
 
+    def _can_renew_reference(self, planned: PlannedAnalysis, stored: WholeResults) -> bool:
+        """Whether another reference is due, and can be had in every run that the results hold."""
+        if not planned.paths.kind.series.has_reference:
+            return False
+        due = {}
+        for run in stored.runs:
+            if run.session not in self._references:
+                return False
+            due[run.stem] = self._references[run.session].key
+        if None in due.values() or _reference_keys(stored.runs) == due:
+            return False
+        try:
+            result, _ = self._fit(planned)
+        except GmaError:
+            return False
+        return due.items() <= _reference_keys(result.participant.runs).items()
+
     def _analyse(self, planned: PlannedAnalysis) -> Status:
         paths, label, provenance = planned.paths, self._label, self._inputs_of(planned).provenance
         if not paths.marker(label).exists():
@@ -172,8 +214,13 @@ class _Job:
         warnings = _notices(participant, planned)
         if self._plan.reports:
             warnings += self._report(planned, result)
-        tr = participant.runs[0].repetition_time
-        return Status(label, warnings=tuple(warnings), repetition_time=tr, facts=participant.facts)
+        return Status(
+            label,
+            warnings=tuple(warnings),
+            repetition_time=participant.runs[0].repetition_time,
+            facts=participant.facts,
+            no_reference=_no_reference(participant.runs),
+        )
 
     def _fit(self, planned: PlannedAnalysis) -> tuple[ParticipantResult, bool]:
         """Give the result, and whether it is settled: no run was lost to a fault that may pass."""
@@ -221,6 +268,17 @@ class _Job:
             text = f"The tables are complete, but the report failed: {reason}"
             return ((f"sub-{self._label}", SeriesCode.REPORT_FAILED(text)),)
         return ()
+
+
+def _reference_keys(runs: Sequence[RunSeries]) -> dict[str, str | None]:
+    return {run.stem: run.reference_key for run in runs}
+
+
+def _no_reference(runs: Sequence[RunSeries]) -> str | None:
+    """Say why a participant has no reference, unless some run has one."""
+    if all(run.no_reference for run in runs):
+        return runs[0].no_reference
+    return None
 
 
 def _notices(participant: Participant, planned: PlannedAnalysis) -> list[Notice]:

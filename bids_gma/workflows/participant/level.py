@@ -47,6 +47,8 @@ def run_participant_level(settings: ParticipantSettings) -> None:
     if study.excluded:
         logger.info("Excluded: %s", name_some(study.excluded))
     by_participant = list(_analyse_all(plan, study, settings.execution.nprocs))
+    if settings.reference.reference != "none":
+        _log_missing_reference(by_participant)
     errors = []
     for k, planned in enumerate(plan.analyses):
         statuses = [own[k] for own in by_participant] + _unknown(settings, study)
@@ -114,6 +116,22 @@ def _unknown(settings: ParticipantSettings, study: Study) -> list[Status]:
     found = {*study.excluded, *(participant.label for participant in study.participants)}
     error = DataError("The dataset has no such participant. Check --participant-label.")
     return [Status(x, error=error) for x in sorted(set(settings.selection.participants) - found)]
+
+
+def _log_missing_reference(by_participant: Sequence[Sequence[Status]]) -> None:
+    """Say in one line who has no reference, with the reason of the first of them."""
+    reasons: dict[str, str] = {}
+    for statuses in by_participant:
+        for status in statuses:
+            if status.no_reference:
+                reasons.setdefault(status.label, status.no_reference)
+    if reasons:
+        who = list(reasons)
+        logger.info(
+            "The mediator cannot be compared with the rest of the brain in %s. %s",
+            name_some(who, 3),
+            reasons[who[0]],
+        )
 
 
 def _log_summary(planned: PlannedAnalysis, statuses: Sequence[Status], which: str) -> None:

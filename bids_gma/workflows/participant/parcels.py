@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,32 +20,49 @@ from bids_gma.records.participant import Participant, ParticipantResult, RunParc
 _USUAL = RegionCode.PARTIAL_COVERAGE.name.lower()
 
 
-def clean_parcels(
+def clean_each(
     means: Mapping[Parcel, Callable[[], RegionMean]], alike: Callable[[Floats], Floats]
 ) -> tuple[RunParcels, list[Finding]]:
-    """Clean each parcel that can be, as a mediator is. Each kind of warning is given once."""
-    parcels, series, warnings = [], {}, dict[str, list[Finding]]()
+    """Clean each parcel that can be, as a mediator is, and note why the others cannot."""
+    parcels = []
+    series = {}
+    warnings: list[Finding] = []
     for parcel, mean in means.items():
         try:
-            if parcel.overlaps:
-                raise DataError(f"{parcel.name} overlaps the outcome.")
             found = mean()
             series[parcel.name] = alike(found.series)
         except DataError as error:
             parcels.append(replace(parcel, unusable=without_folders(str(error))))
             continue
         parcels.append(parcel)
-        for warning in (each for each in found.warnings if each.code != _USUAL):
-            warnings.setdefault(warning.code, []).append(warning)
-    if not series:
-        raise DataError(f"There is no usable parcel to search. For one: {parcels[0].unusable}")
-    counted = [
-        replace(first, message=f"{first.message} The same holds for other parcels.")
-        if rest
-        else first
-        for first, *rest in warnings.values()
-    ]
-    return RunParcels(tuple(parcels), series), counted
+        warnings += found.warnings
+    return RunParcels(tuple(parcels), series), warnings
+
+
+def clean_parcels(
+    means: Mapping[Parcel, Callable[[], RegionMean]], alike: Callable[[Floats], Floats]
+) -> tuple[RunParcels, list[Finding]]:
+    """Clean a search's parcels. Each kind of warning is given once."""
+    searched = {}
+    for parcel, mean in means.items():
+        searched[parcel] = partial(_overlapping, parcel) if parcel.overlaps else mean
+    cleaned, warnings = clean_each(searched, alike)
+    if not cleaned.series:
+        reason = cleaned.parcels[0].unusable
+        raise DataError(f"There is no usable parcel to search. For one: {reason}")
+    by_code: dict[str, list[Finding]] = {}
+    for warning in warnings:
+        if warning.code != _USUAL:
+            by_code.setdefault(warning.code, []).append(warning)
+    counted = []
+    for first, *rest in by_code.values():
+        others = " The same holds for other parcels." if rest else ""
+        counted.append(replace(first, message=first.message + others))
+    return cleaned, counted
+
+
+def _overlapping(parcel: Parcel) -> RegionMean:
+    raise DataError(f"{parcel.name} overlaps the outcome.")
 
 
 def fit_parcels(participant: Participant) -> ParticipantResult:

@@ -24,6 +24,12 @@ from bids_gma.inputs.bids.exclusions import without_excluded
 from bids_gma.inputs.bids.runs import find_runs
 from bids_gma.inputs.bids.study import Dataset, Study
 from bids_gma.inputs.regions.prepare import PreparedRegions, RegionFiles, wants_cifti
+from bids_gma.inputs.regions.reference import (
+    OTHER_COLUMNS,
+    SWITCHED_OFF,
+    ReferenceRegions,
+    shared_reference,
+)
 from bids_gma.inputs.suggestions import name_some
 from bids_gma.records.participant import Analysis
 from bids_gma.settings.regions import Regions
@@ -80,6 +86,7 @@ class Plan:
     pipeline: Dataset | None
     reports: bool
     options: tuple[str, ...]
+    reference: ReferenceRegions
 
 
 def make_plan(settings: ParticipantSettings) -> tuple[Plan, Study]:
@@ -100,13 +107,15 @@ def make_plan(settings: ParticipantSettings) -> tuple[Plan, Study]:
     resolve = partial(resolve_model, model) if model else resolve_design
     resolved = resolve(study, design, settings.denoising)
     files, analyses = RegionFiles(study.space), []
+    reference = _reference(settings, files, study.space)
     for name, regions in settings.pairs.items():
         if kind == "parcellated":
             denoising, notes = _for_parcellated(study, regions, resolved.denoising)
             # There --atlas only picks the files, and the parcellation records which.
             regions, prepared = replace(regions, atlas=None), PreparedRegions({}, {}, (*notes,))
         else:
-            denoising, prepared = resolved.denoising, files.prepare(regions)
+            denoising = resolved.denoising
+            prepared = files.prepare(regions, atlas_is_reference=reference.reason is None)
             mediator = prepared.footprints.get("mediator")
             if mediator and mediator == prepared.footprints.get("outcome"):
                 continue
@@ -144,7 +153,21 @@ def make_plan(settings: ParticipantSettings) -> tuple[Plan, Study]:
         )
     check_confounds(study, analyses[0].analysis.denoising)
     reports = settings.execution.reports and shared.kind.series.has_report
-    return Plan(tuple(analyses), study.links, study.preprocessed, reports, settings.words), study
+    plan = Plan(
+        tuple(analyses), study.links, study.preprocessed, reports, settings.words, reference
+    )
+    return plan, study
+
+
+def _reference(
+    settings: ParticipantSettings, files: RegionFiles, space: str | None
+) -> ReferenceRegions:
+    regions = next(iter(settings.pairs.values()))
+    if settings.reference.reference == "none" or not regions.kind.series.has_reference:
+        return SWITCHED_OFF
+    if settings.sources.timeseries_dir:
+        return OTHER_COLUMNS
+    return shared_reference(regions, files, space)
 
 
 def _for_parcellated(

@@ -23,10 +23,17 @@ from bids_gma.inputs.bids.study import Dataset, RunFiles
 from bids_gma.inputs.bids.timing import Timing, read_timing
 from bids_gma.inputs.regions.footprints import Footprint
 from bids_gma.inputs.regions.prepare import PreparedRegions
-from bids_gma.model.algebra import Flags, Indices
+from bids_gma.inputs.regions.reference import ReferenceRegions
+from bids_gma.model.algebra import Flags, Floats, Indices
 from bids_gma.records.participant import Analysis, RunSeries
 from bids_gma.workflows.participant.parcels import clean_parcels
 from bids_gma.workflows.participant.plan import Plan, PlannedAnalysis
+from bids_gma.workflows.participant.reference import (
+    Candidates,
+    ImageReference,
+    TableReference,
+    with_reference,
+)
 
 _PAIR = ("mediator", "outcome")
 _Key = TypeVar("_Key")
@@ -47,6 +54,7 @@ class ImageRun:
         run: RunFiles,
         plan: Plan,
         regions: Mapping[str, PreparedRegions],
+        reference: ReferenceRegions,
         store: ExtractionStore,
     ) -> None:
         self._run, self._regions, self._store = run, regions, store
@@ -69,7 +77,8 @@ class ImageRun:
         wanted: list[Footprint] = []
         for prepared in regions.values():
             wanted += self._wanted(prepared).values()
-        self._reader.prepare(wanted, self._design.retained)
+        self._reference = ImageReference(self._reader, reference, self._design.retained)
+        self._reference.prepare_with(wanted)
 
     def series(self, planned: PlannedAnalysis) -> RunSeries:
         """Clean one analysis's regions."""
@@ -80,7 +89,10 @@ class ImageRun:
         mean = partial(self._reader.mean, retained=self._design.retained, regions=regions)
         warnings, parcels = list(prepared.warnings), {}
         if regions.search:
-            parcels = {k: partial(mean, each) for k, each in self._reader.parcels(*whole).items()}
+            atlas, outcome = whole
+            near = self._reader.neighbours(atlas, [outcome])
+            for parcel, footprint in self._reader.parcels(atlas).items():
+                parcels[near.placed(parcel, footprint)] = partial(mean, footprint)
         else:
             warnings += self._reader.overlap(whole, apart)
         controls = {}
@@ -96,8 +108,11 @@ class ImageRun:
             )
             warnings.append(RegionCode.EXTRACTION_UNVERIFIED(text))
         means = [mean(wanted[role]) for role in regions.single]
+        reference = None
+        if regions.kind.series.has_reference:
+            reference = self._reference.candidates(whole[0], whole[1], regions)
         series = _cleaned(
-            self._run, planned.analysis, self._design, means, controls, parcels, warnings
+            self._run, planned.analysis, self._design, means, controls, parcels, reference, warnings
         )
         return replace(series, own_regions=prepared.own)
 
@@ -123,8 +138,11 @@ class ImageRun:
 class TableRun:
     """A run of parcellated series, whose own denoising is repaired or done to Z too."""
 
-    def __init__(self, run: RunFiles, pipeline: Dataset | None) -> None:
+    def __init__(
+        self, run: RunFiles, pipeline: Dataset | None, reference: ReferenceRegions
+    ) -> None:
         self._run, self._pipeline = run, pipeline
+        self._reference = TableReference(run.data, reference)
 
     def series(self, planned: PlannedAnalysis) -> RunSeries:
         """Clean one analysis's regions."""
@@ -139,6 +157,9 @@ class TableRun:
             series[volumes] = found.series
             return replace(found, series=series)
 
+        def mean_of_column(name: str, column: Floats) -> RegionMean:
+            return mean(partial(parcels.alone, name), column)
+
         controls = {
             region.name: _Control(partial(mean, parcels.mean, role), role in parcels.overlapping)
             for role, region in regions.by_role.items()
@@ -146,8 +167,12 @@ class TableRun:
         }
         searched = {x: partial(mean, parcels.single, k) for k, x in enumerate(parcels.searched)}
         means = [mean(parcels.mean, role) for role in regions.single]
+        reference = None
+        if regions.kind.series.has_reference:
+            reference = self._reference.candidates(parcels, mean_of_column)
+        analysis = planned.analysis
         return _cleaned(
-            self._run, planned.analysis, design, means, controls, searched, parcels.warnings
+            self._run, analysis, design, means, controls, searched, reference, parcels.warnings
         )
 
     def _design(self, analysis: Analysis, filled: Flags) -> tuple[RunDesign, Indices]:
@@ -178,6 +203,7 @@ def _cleaned(
     means: Sequence[RegionMean],
     controls: Mapping[str, _Control],
     parcels: Mapping[Parcel, Callable[[], RegionMean]],
+    reference: Candidates | None,
     warnings: Sequence[Finding],
 ) -> RunSeries:
     regions = np.column_stack([mean.series for mean in means])
@@ -209,7 +235,7 @@ def _cleaned(
         except DataError as error:  # the pair can do without it
             of_regions.append(RegionCode.CONTROL_MISSING(f"{name} is not used: {error}"))
     searched, of_parcels = clean_parcels(parcels, cleaned.alike) if parcels else (None, [])
-    return RunSeries(
+    series = RunSeries(
         stem=run.stem,
         session=run.session,
         values=cleaned.values,
@@ -237,3 +263,4 @@ def _cleaned(
         overlapping_controls=tuple(name for name, each in controls.items() if each.overlaps),
         parcels=searched,
     )
+    return with_reference(series, reference, cleaned.alike) if reference else series
