@@ -15,6 +15,7 @@ from isal import igzip
 from benchmarks.speed.measure import Row, app_cost, cpu_seconds
 from bids_gma.cli.main import main
 from bids_gma.extraction.means import extract
+from bids_gma.extraction.placement import _sphere_on_grid
 from bids_gma.inputs.regions.prepare import RegionFiles
 from bids_gma.settings.regions import Region, Regions
 from bids_gma.simulation.demo.study import ANALYSIS_OPTIONS, SPACE, write_study
@@ -55,6 +56,7 @@ def image_rows(scratch: Path) -> Iterator[Row]:
     measured = f"bare isal {floor:.2f} s"
     yield Row("The same", measured, f"{ours / floor:.2f}× isal")
 
+    yield from _reference_rows(scratch, floor)
     yield from _atlas_rows(scratch, floor)
     _write_run(scratch / "long", body, 10)
     short, long = (
@@ -69,6 +71,46 @@ def image_rows(scratch: Path) -> Iterator[Row]:
         f"{long / short:.2f}×",
     )
     shutil.rmtree(scratch / "long")
+
+
+def _reference_rows(scratch: Path, floor: float) -> Iterator[Row]:
+    """Time the default analysis of two spheres, in a brain of an adult's size and a huge one."""
+    from nilearn.datasets import load_mni152_brain_mask
+    from nilearn.image import resample_img
+
+    (mask,) = (scratch / "run").rglob("*_mask.nii.gz")
+    everything = mask.read_bytes()
+    adult = resample_img(load_mni152_brain_mask(), _AFFINE, _SHAPE, interpolation="nearest")
+    outputs = (scratch / f"reference-out{k}" for k in itertools.count())
+
+    def analyse(out: Path, *options: str) -> float:
+        _sphere_on_grid.cache_clear()
+        fixed = [*ANALYSIS_OPTIONS, "--nprocs", "1", "--quiet", "--skip-reports"]
+        start = time.process_time()
+        if main([str(scratch / "run"), str(out), "participant", *fixed, *options]):
+            raise RuntimeError(f"The analysis in {out} failed.")
+        return time.process_time() - start
+
+    analyse(next(outputs))
+    adult.to_filename(mask)
+    masks = {"an adult's brain mask": mask.read_bytes(), "a mask of the whole image": everything}
+    for brain, content in masks.items():
+        mask.write_bytes(content)
+        folders = [next(outputs) for _ in range(3)]
+        seconds = min(analyse(out) for out in folders)
+        without = min(analyse(next(outputs), "--reference", "none") for _ in range(3))
+        (array,) = folders[0].rglob("*_reference.npy")
+        work = f"The default analysis, with {np.load(array).shape[1]} spheres in {brain}"
+        measured = f"{seconds:.2f} s; {without:.2f} s with `--reference none`"
+        yield Row(work, measured, f"{seconds / floor:.2f}× isal")
+        bare = next(outputs)
+        analyse(bare, "--reference", "none")
+        ours, theirs = _megabytes(folders[0]), _megabytes(bare)
+        yield Row("The same, on disk", f"{ours:.2f} MB; {theirs:.2f} MB without", "")
+
+
+def _megabytes(folder: Path) -> float:
+    return sum(path.stat().st_size for path in folder.glob("sub-*/func/*")) / 1e6
 
 
 def _atlas_rows(scratch: Path, floor: float) -> Iterator[Row]:

@@ -134,18 +134,18 @@ def _too_few(cleaned: RunParcels, regions: ReferenceRegions) -> str | None:
     if count >= _FEWEST_REGIONS:
         return None
     if regions.are_spheres:
-        which = "reference spheres lie well inside the imaged brain"
+        which = "spheres well inside the imaged brain"
         advice = "Use runs that cover more of the brain, or give an --atlas of small parcels."
     elif regions.footprint:
-        which = "of the atlas's parcels have signal"
+        which = "parcels with signal"
         advice = (
             "Use an --atlas with more parcels or, for volumes in a standard space, give the two "
             "regions as masks with no --atlas."
         )
     else:
-        which = "of the parcellated series have signal"
+        which = "parcellated series with signal"
         advice = "Use series of the whole brain, or the images."
     return (
-        f"Only {count} {which}, apart from those at the mediator and the outcome, and the "
-        f"reference needs {_FEWEST_REGIONS}. {advice}"
+        f"The reference needs {_FEWEST_REGIONS} {which}, away from the mediator and the outcome, "
+        f"and has {count or 'none'}. {advice}"
     )

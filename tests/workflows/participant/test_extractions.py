@@ -133,7 +133,7 @@ def test_a_changed_image_or_mask_is_read_again(study, passes):
     (mask,) = study.prep.rglob("*_mask.nii.gz")
     nib.Nifti1Image(np.ones((7, 3, 3), np.uint8), AFFINE).to_filename(mask)
     assert equals_fresh(study, passes) == 1
-    assert len(list(study.out.rglob("*_means.tsv"))) == 2
+    assert len(list(study.out.rglob("*_means.tsv"))) == 3  # the pair, and the reference
 
 
 @pytest.mark.parametrize(("pattern", "old"), [("*_means.tsv", "10"), ("*_means.json", "6")])

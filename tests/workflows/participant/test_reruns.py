@@ -290,7 +290,7 @@ def test_the_output_is_a_valid_derivative_with_sources_that_exist(study):
     roots = {"": study.out, "raw": study.raw, "preprocessed": study.prep}
     assert links == {name: root.resolve().as_uri() for name, root in roots.items() if name}
     tables = list(study.out.rglob("*.tsv"))
-    assert len(tables) == 4
+    assert len(tables) == 5
     for table in tables:
         notes = json.loads(table.with_suffix(".json").read_text())
         assert notes["FormatVersion"] == 3

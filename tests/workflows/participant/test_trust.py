@@ -37,7 +37,7 @@ def restore(path, content):
 
 def as_released(out):
     """Take out of the sidecars what 0.2.0 did not write."""
-    for path in out.rglob("*_hash-*.json"):
+    for path in [*out.rglob("*_means.json"), *out.rglob("*_background.json")]:
         notes = json.loads(path.read_text())
         (data,) = set(path.parent.glob(f"{path.stem}.*")) - {path}
         del notes["Fingerprint"]
