@@ -17,6 +17,7 @@ from bids_gma.cli.main import main
 from bids_gma.extraction.means import extract
 from bids_gma.extraction.placement import _sphere_on_grid
 from bids_gma.inputs.regions.prepare import RegionFiles
+from bids_gma.inputs.regions.reference import shared_reference
 from bids_gma.settings.regions import Region, Regions
 from bids_gma.simulation.demo.study import ANALYSIS_OPTIONS, SPACE, write_study
 
@@ -74,39 +75,48 @@ def image_rows(scratch: Path) -> Iterator[Row]:
 
 
 def _reference_rows(scratch: Path, floor: float) -> Iterator[Row]:
-    """Time the default analysis of two spheres, in a brain of an adult's size and a huge one."""
+    """Time two spheres with their reference, in a brain of an adult's size and in a huge one."""
     from nilearn.datasets import load_mni152_brain_mask
     from nilearn.image import resample_img
 
+    (bold,) = (scratch / "run").rglob("*_bold.nii.gz")
     (mask,) = (scratch / "run").rglob("*_mask.nii.gz")
-    everything = mask.read_bytes()
-    adult = resample_img(load_mni152_brain_mask(), _AFFINE, _SHAPE, interpolation="nearest")
+    regions = Regions(*map(Region, "MR", _CENTRES))
+    files = RegionFiles(SPACE)
+    footprints = list(files.prepare(regions).footprints.values())
+    footprints.append(shared_reference(regions, files, SPACE).footprint)
     outputs = (scratch / f"reference-out{k}" for k in itertools.count())
 
-    def analyse(out: Path, *options: str) -> float:
+    def stream() -> None:
+        _sphere_on_grid.cache_clear()  # as in a process's first run
+        extract(bold, mask, footprints, None)
+
+    def analyse(*options: str) -> tuple[float, Path]:
         _sphere_on_grid.cache_clear()
+        out = next(outputs)
         fixed = [*ANALYSIS_OPTIONS, "--nprocs", "1", "--quiet", "--skip-reports"]
         start = time.process_time()
         if main([str(scratch / "run"), str(out), "participant", *fixed, *options]):
             raise RuntimeError(f"The analysis in {out} failed.")
-        return time.process_time() - start
+        return time.process_time() - start, out
 
-    analyse(next(outputs))
+    everything = mask.read_bytes()
+    adult = resample_img(load_mni152_brain_mask(), _AFFINE, _SHAPE, interpolation="nearest")
     adult.to_filename(mask)
     masks = {"an adult's brain mask": mask.read_bytes(), "a mask of the whole image": everything}
     for brain, content in masks.items():
         mask.write_bytes(content)
-        folders = [next(outputs) for _ in range(3)]
-        seconds = min(analyse(out) for out in folders)
-        without = min(analyse(next(outputs), "--reference", "none") for _ in range(3))
-        (array,) = folders[0].rglob("*_reference.npy")
-        work = f"The default analysis, with {np.load(array).shape[1]} spheres in {brain}"
-        measured = f"{seconds:.2f} s; {without:.2f} s with `--reference none`"
-        yield Row(work, measured, f"{seconds / floor:.2f}× isal")
-        bare = next(outputs)
-        analyse(bare, "--reference", "none")
-        ours, theirs = _megabytes(folders[0]), _megabytes(bare)
-        yield Row("The same, on disk", f"{ours:.2f} MB; {theirs:.2f} MB without", "")
+        reading = cpu_seconds(stream, 3)
+        seconds, out = min(analyse() for _ in range(3))
+        without, bare = min(analyse("--reference", "none") for _ in range(3))
+        (array,) = out.rglob("*_reference.npy")
+        work = f"Two spheres and the {np.load(array).shape[1]} reference spheres in {brain}"
+        yield Row(work, f"{reading:.2f} s", f"{reading / floor:.2f}× isal")
+        measured = (
+            f"{seconds:.2f} s and {_megabytes(out):.1f} MB on disk; {without:.2f} s and "
+            f"{_megabytes(bare):.1f} MB with `--reference none`"
+        )
+        yield Row("The same, stored and analysed", measured, f"{seconds / floor:.2f}× isal")
 
 
 def _megabytes(folder: Path) -> float:
