@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from bids_gma.cli.main import main
+from bids_gma.derivatives.participant import read_participant
 from tests.workflows.small_study import SmallStudy, snapshot
 
 WRITTEN = Path(__file__).parent / "format1"
@@ -38,6 +39,12 @@ def test_the_group_level_gives_the_same_tables_with_no_dataset(study, tmp_path):
             new = new[new["method"].isin(old["method"])].reset_index(drop=True)
         numbers = old.columns.drop("outlier", errors="ignore")
         pd.testing.assert_frame_equal(new[numbers], old[numbers], rtol=1e-6, check_dtype=False)
+
+
+def test_it_says_how_to_get_a_reference(study):
+    (run,) = read_participant(study.paths, "01", parcels=True).runs
+    assert (run.reference, run.mediator_touches_outcome) == (None, None)
+    assert "--overwrite is not needed" in run.no_reference
 
 
 def test_the_participant_level_adds_to_it(study):
