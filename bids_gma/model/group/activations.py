@@ -84,6 +84,12 @@ class Activations:
             table[:, rows, column] = [getattr(own, f.name) for f in fields(cls)]
         return cls(*table)
 
+    def with_first(self, first: Activations) -> Activations:
+        """Put one region's fits (N,) in the first row of these (P, N)."""
+        table = np.array([getattr(self, f.name) for f in fields(self)])
+        table[:, 0] = [getattr(first, f.name) for f in fields(self)]
+        return Activations(*table)
+
     def take(self, part: slice) -> Activations:
         """Keep some of the fits."""
         return Activations(*(getattr(self, f.name)[..., part] for f in fields(self)))
