@@ -21,6 +21,7 @@ from bids_gma.model.group.activations import Activations, Terms
 from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.group.search import FEWEST_CANDIDATES, FEWEST_DF, Search
 from bids_gma.model.group.slope import as_correlation
+from bids_gma.model.group.standing import search_ranks, search_scores
 from bids_gma.model.inference.bootstrap import Seed
 from bids_gma.model.limits import MAX_SEARCH_FITS
 
@@ -59,6 +60,11 @@ class SearchFit:
         """The rows, the strongest first."""
         order = ["p_fwe", "p_value", "candidate"]
         return self.table.sort_values(order, ascending=[True, True, False], kind="stable")
+
+    @property
+    def by_rank(self) -> pd.DataFrame:
+        """The rows in order of ``rank``, and then those that have none."""
+        return self.table.sort_values("rank", kind="stable")
 
     @property
     def conclusion(self) -> Conclusion:
@@ -156,12 +162,15 @@ def _table(regions: Sequence[str], search: Search, choices: SearchChoices) -> pd
         "z": np.where(p < 1, -side * ndtri(np.maximum(p / 2, np.finfo(float).tiny)), 0.0),
         "correlation_to_exceed": np.where(search.candidates, search.bar, np.nan),
     }
+    scores = search_scores(search.terms)
     return pd.DataFrame(
         {
             "region": regions,
             "n_participants": search.terms.count.astype(int),
             **{name: np.where(search.tested, each, np.nan) for name, each in columns.items()},
             "candidate": search.candidates.astype(int),
+            "score": scores,
+            "rank": pd.array(search_ranks(scores), dtype="Int64"),
         }
     )
 

@@ -25,6 +25,12 @@ _COLUMNS = describe(("A", "B", "C", "AB", "delta", "explaining_correlation"), ()
     "correlation_to_exceed": "PathCorrelation, or the median of the candidates that the task moves "
     "in the same direction if that is harder to exceed.",
     "candidate": "1 if the mean of A and its variance between participants are clearly nonzero.",
+    "score": "How its A goes with the outcome's total effect between participants, without "
+    "estimation error and what the parcels that respond in its direction share. It has the sign of "
+    "that tie, and is near a correlation. n/a if its mean A is within two standard errors of zero, "
+    "or most participants lack it.",
+    "rank": "Its place among the parcels that have a score, the furthest from zero first. It is no "
+    "test: some parcel is first in every search.",
     "touches_outcome": "1 if it borders on the outcome, so that smoothing couples them; n/a if the "
     "files do not tell.",
     "label": "Its value in the atlas.",

@@ -89,3 +89,11 @@ def search_scores(terms: Terms) -> Floats:
             among = alike if alike.sum() >= ONE_IN else rising | falling
             found[alike] = scores(terms, among)[alike]
     return found
+
+
+def search_ranks(found: Floats) -> Floats:
+    """Rank a search's scores (P,) by their size, since B may have either sign. NaN stays NaN."""
+    scored = np.isfinite(found)
+    places = np.full(len(found), np.nan)
+    places[scored] = ranks(np.abs(found[scored]))
+    return places
