@@ -75,7 +75,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     )
     parser.add_argument("--sources", nargs="+", choices=SOURCES, default=available_sources())
     parser.add_argument("--studies", type=int, default=400, help="an eighth as many with none")
-    parser.add_argument("--first-seed", type=int, default=1000, help="lower ones chose the variants")
+    parser.add_argument(
+        "--first-seed", type=int, default=1000, help="lower ones chose the variants"
+    )
     options = parser.parse_args(argv)
     seeds = range(options.first_seed, options.first_seed + options.studies)
     for source in options.sources:

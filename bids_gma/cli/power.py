@@ -17,7 +17,7 @@ from bids_gma.settings.values import count, number
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Print the power for AB at each sample size, and give the exit code."""
+    """Print the power for AB and for the verdict at each sample size, and give the exit code."""
     return run_command(lambda: _run(_parse(sys.argv[1:] if argv is None else argv)))
 
 
@@ -27,7 +27,9 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     study = fmri_study(delta=-0.4)
     parser = Parser(
         prog="bids-gma-power",
-        description="Simulate studies, and count how often the 95% interval of AB excludes zero. "
+        description="Simulate studies, and count how often the 95% interval of AB excludes zero "
+        "and how often the verdict is 'supported': bcd and slope both find the mediation, and the "
+        "mediator stands out from the reference. Plan for the verdict. "
         "Effects are per standard deviation of the regressor, in the units of --noise.",
         formatter_class=argparse.ArgumentDefaultsHelpFormatter,
     )
@@ -55,8 +57,11 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         help="how regions' responses correlate between participants, apart from any mediation")
     add("--controls", type=count(0, 20), default=0, metavar="N",
         help="control regions, from which slope measures that correlation")
+    add("--reference", type=count(0, 1000), default=100, metavar="N",
+        help="other regions that respond as the mediator does; it needs 19 to stand out from")
     methods = [name for name, method in METHODS.items() if method.has_var]
-    add("--method", choices=methods, default="bcd", help="the estimator")
+    add("--method", choices=methods, default="bcd",
+        help="the estimator of the first three columns; the verdict always uses bcd and slope")
     add("--studies", type=count(2, 100_000), default=100, help="simulated per sample size")
     add("--n-bootstrap", type=count(40, MAX_RESAMPLES), default=200,
         help="resamples per study; slope needs none")
@@ -66,15 +71,13 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     given = parser.parse_args(argv)
     if not 2 * given.duration <= given.period <= given.volumes * given.tr / 2:
         raise UsageError("--period must be at least twice --duration, and at most half the run.")
-    if given.controls and given.method != "slope":
-        raise UsageError("Only slope uses --controls: add --method slope.")
     return given
 
 
 def _run(given: argparse.Namespace) -> None:
     import numpy as np
-    from scipy.stats import binomtest
 
+    from bids_gma.analysis.reference import FEWEST_REFERENCE
     from bids_gma.simulation.populations import TaskDesign, fmri_study
     from bids_gma.simulation.power import Scenario, simulate_trial
     from bids_gma.workflows.parallel import run_jobs, with_progress
@@ -89,23 +92,44 @@ def _run(given: argparse.Namespace) -> None:
         correlation_ac=given.path_correlation,
         n_controls=given.controls,
     )
-    plan = Scenario(study, given.volumes, given.method, 2, given.n_bootstrap, given.random_seed)
+    plan = Scenario(
+        study, given.volumes, given.method, 2, given.n_bootstrap, given.random_seed, given.reference
+    )
     trials = list(itertools.product(given.participants, range(given.studies)))
     outcomes = run_jobs(functools.partial(simulate_trial, plan), trials, given.nprocs)
-    results = np.reshape([*with_progress(outcomes, len(trials), "Studies")], (-1, given.studies, 3))
+    results = np.array([*with_progress(outcomes, len(trials), "Studies")])
+    results = results.reshape(len(given.participants), given.studies, -1)
     show(
         f"True AB = {study.paths[0] * study.paths[1]:g}; {given.method}; {given.studies} simulated "
         "studies per row, with the 95% Monte Carlo interval of the power\n"
-        "participants      power for AB  width of AB's interval  SD of delta"
+        "participants      power for AB  width of AB's interval  SD of delta         supported"
+        "  only conditional"
     )
-    for size, (delta, lower, upper) in zip(given.participants, results.swapaxes(1, 2), strict=True):
-        found = int(np.sum((lower > 0) | (upper < 0)))
-        low, high = binomtest(found, given.studies).proportion_ci(method="wilson")
-        power = f"{found / given.studies:.0%} [{low:.0%}, {high:.0%}]"
+    for size, studies in zip(given.participants, results, strict=True):
+        delta, lower, upper, claimed, supported = studies.T
+        power = _share(int(np.sum((lower > 0) | (upper < 0))), given.studies)
         width = np.median(upper - lower)
         told = np.isfinite(lower)
         spread = delta[told].std(ddof=1) if told.sum() > 1 else np.nan
+        verdict = _share(int(supported.sum()), given.studies)
+        conditional = np.mean(claimed - supported)
         note = "" if told.all() else f"  (cannot tell in {1 - told.mean():.0%})"
-        show(f"{size:>12}  {power:>16}  {width:>22.3g}  {spread:>11.2f}{note}")
-    if given.path_correlation and not given.controls:
-        show("With no controls, --path-correlation passes for mediation, so this is not power.")
+        show(
+            f"{size:>12}  {power:>16}  {width:>22.3g}  {spread:>11.2f}  {verdict:>16}  "
+            f"{conditional:>16.0%}{note}"
+        )
+    if given.path_correlation and not (given.controls and given.method == "slope"):
+        show(
+            "Unless slope has controls, --path-correlation passes for mediation in the second "
+            "column, so this is not power. Plan by 'supported'."
+        )
+    if given.reference < FEWEST_REFERENCE:
+        show(f"No study is supported with a --reference of fewer than {FEWEST_REFERENCE} regions.")
+
+
+def _share(found: int, n_studies: int) -> str:
+    """Give a share of the studies with its 95% interval."""
+    from scipy.stats import binomtest
+
+    low, high = binomtest(found, n_studies).proportion_ci(method="wilson")
+    return f"{found / n_studies:.0%} [{low:.0%}, {high:.0%}]"

@@ -113,10 +113,13 @@ class Population:
         result: Floats = means + spreads * own
         return result
 
-    def respond(self, rng: np.random.Generator, z: Floats) -> Floats:
-        """Draw the series (N, T, 3 + controls) of participants who receive ``z`` (N, T)."""
+    def respond(self, rng: np.random.Generator, z: Floats, paths: Floats | None = None) -> Floats:
+        """Draw the series (N, T, 3 + controls) of participants who receive ``z`` (N, T).
+
+        Their ``paths`` may have been drawn already.
+        """
         count, n_volumes = z.shape
-        a, b, c, *responses = self.draw_paths(rng, count)
+        a, b, c, *responses = self.draw_paths(rng, count) if paths is None else paths
         levels = rng.standard_normal((count, 2)) * self.sigma_spread
         sigma = np.exp(levels) * self.sigma
         delta = np.full(count, self.delta)
