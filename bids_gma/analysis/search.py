@@ -170,7 +170,7 @@ def _table(regions: Sequence[str], search: Search, choices: SearchChoices) -> pd
             **{name: np.where(search.tested, each, np.nan) for name, each in columns.items()},
             "candidate": search.candidates.astype(int),
             "score": scores,
-            "rank": pd.array(search_ranks(scores), dtype="Int64"),
+            "rank": pd.Series(search_ranks(scores), dtype="Int64"),
         }
     )
 
