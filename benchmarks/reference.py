@@ -122,11 +122,14 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.reference", description=__doc__)
     parser.add_argument("--sources", nargs="+", choices=SOURCES, default=available_sources())
     parser.add_argument("--participants", nargs="+", type=int, default=[30, 60, 120])
-    parser.add_argument("--studies", type=int, default=200, help="half as many with a mediator")
+    parser.add_argument("--studies", type=int, default=200, help="with nothing planted")
+    parser.add_argument("--planted", type=int, default=100, help="studies with a mediator")
     parser.add_argument("--full", type=int, default=50, help="of them, for `conditional`")
     options = parser.parse_args(argv)
-    tables = [(0.0, options.studies, _NULL), (_SLOPE, max(1, options.studies // 2), _PLANTED)]
+    tables = [(0.0, options.studies, _NULL), (_SLOPE, options.planted, _PLANTED)]
     for slope, n_studies, columns in tables:
+        if not n_studies:
+            continue
         rows = []
         for source in options.sources:
             for count in options.participants:
