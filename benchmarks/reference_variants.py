@@ -15,6 +15,7 @@ from benchmarks.markdown import markdown_table
 from benchmarks.planted import N_REGIONS, SOURCES, available_sources, draw
 from bids_gma.model.algebra import Floats
 from bids_gma.model.group.activations import Activations, Terms
+from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.group.standing import ONE_IN, ranks, scores
 
 _PARTICIPANTS = 30
@@ -57,7 +58,7 @@ def claims(source: str, slope: float, seed: int) -> Floats:
     rng = np.random.default_rng([1, SOURCES[source], _PARTICIPANTS, int(slope > 0), seed])
     study = draw(source, _PARTICIPANTS, slope, rng)
     people = [(range(N_REGIONS), fits) for _, fits in study.first_levels()]
-    terms = Terms.of(Activations.gather(people, N_REGIONS), np.ones((_PARTICIPANTS, 1)))
+    terms = Terms.of(Activations.gather(people, N_REGIONS), Covariates.of(_PARTICIPANTS))
     lower, upper = terms.paths(0.0)["AB"].interval(0.95)
     claimed = []
     for variant in VARIANTS.values():

@@ -128,7 +128,7 @@ def _choose(own: Activations, covariates: Covariates) -> tuple[Terms, Flags]:
 
     def among(participants: Flags) -> tuple[Terms, Flags]:
         weights: Floats = participants.astype(float)
-        terms = Terms.of(own, covariates.matrix, weights)
+        terms = Terms.of(own, covariates, weights)
         chosen = responding(terms, np.sign(terms.response.value[0]), weights.sum())
         chosen[0] = True
         return terms, chosen
