@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.calibration.real_noise import DATA, REST, Recording, load
 from bids_gma.analysis.fit import GroupSeries
-from bids_gma.analysis.search import first_levels
+from bids_gma.analysis.parcels import first_levels
 from bids_gma.model.algebra import Floats
 from bids_gma.model.first_level.gram import ParcelRun, Run
 from bids_gma.model.group.activations import Activations

@@ -10,7 +10,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.markdown import markdown_table
-from bids_gma.analysis.search import SearchChoices, SearchFit, first_levels, search_group
+from bids_gma.analysis.parcels import first_levels
+from bids_gma.analysis.search import SearchChoices, SearchFit, search_group
 from bids_gma.model.first_level.gram import ParcelRun
 from bids_gma.model.group.covariates import Covariates
 from bids_gma.simulation.brains import Brain, brain_noise

@@ -116,6 +116,7 @@ PAIR = Kind(
         "omega",
         "correlation",
         "controls",
+        "reference",
     ),
     plan="bids_gma.workflows.group.pair:plan_pair",
 )

@@ -23,7 +23,7 @@ from bids_gma.findings.catalogue import CODES
 from bids_gma.findings.comparison import ComparisonCode
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.fit import FitCode
-from bids_gma.methods import METHODS
+from bids_gma.methods import DECIDERS, METHODS
 from bids_gma.model.group.paired import Paired, part
 from bids_gma.model.group.sample import FULL
 from bids_gma.model.inference.bootstrap import Resampled, Runner, resample
@@ -34,10 +34,30 @@ _UNEQUAL_SIZE = 2.0
 
 @dataclass(frozen=True)
 class ComparisonFit:
-    """Both sides and their ``difference``, from the same resamples of people."""
+    """Both sides and their ``difference``, from the same resamples of people.
+
+    With ``same_noise``, the sides are two treatments in the same regions of the same scans.
+    """
 
     sides: tuple[GroupFit, GroupFit]
     difference: GroupFit
+    same_noise: bool = False
+
+    @property
+    def deltas_differ(self) -> bool:
+        """Whether ``slope`` finds that δ differs between sides for which others take one."""
+        slope = self.sides[0].slope
+        if slope is None or not self.sharing_delta:
+            return False
+        difference = self.difference.methods[slope.name].uncertainty["delta"]
+        return side(difference.lower, difference.upper) != 0
+
+    @property
+    def deciders(self) -> tuple[str, ...]:
+        """The methods that must find a difference. One that is blind to it has no veto."""
+        if self.same_noise or self.deltas_differ:
+            return tuple(name for name in DECIDERS if not METHODS[name].seeks_delta)
+        return DECIDERS
 
     @property
     def sharing_delta(self) -> tuple[str, ...]:
@@ -52,6 +72,7 @@ def fit_comparison(
     choices: Choices,
     *,
     same_regions: bool,
+    same_noise: bool = False,
     run: Runner = map,
 ) -> ComparisonFit:
     """Fit the sides, and add who moves their difference, and how all three depend on φ."""
@@ -62,7 +83,7 @@ def fit_comparison(
         for index, own in enumerate(parts):
             curve = by_correlation(own.estimators[slope.name], choices.bootstrap.level)
             parts[index] = replace(own, correlation=curve)
-    return ComparisonFit((parts[0], parts[1]), parts[2])
+    return ComparisonFit((parts[0], parts[1]), parts[2], same_noise)
 
 
 def fit_sides(
@@ -147,11 +168,11 @@ def comparison_tables(fit: ComparisonFit) -> ComparisonTables:
 def comparison_findings(fit: ComparisonFit) -> Iterator[Finding]:
     """Warn of what the series and the fit show about the difference."""
     change, slope = fit.difference, fit.sides[0].slope
-    if slope and fit.sharing_delta and side(*change.methods[slope.name].uncertainty["delta"][1:3]):
+    if slope and fit.deltas_differ:
         yield ComparisonCode.SIDES_DELTA(
             f"By {slope.name}, δ differs by {change.methods[slope.name]['delta']:.2f} between the "
             f"sides. {', '.join(fit.sharing_delta)} take it to be the same, and so count that as "
-            f"a difference in B. Rely on {slope.name}."
+            f"a difference in B. The verdict rests on {slope.name} alone."
         )
     used = [each.slope.measured_by for each in fit.sides if each.slope]
     if used and {*used[0]} != {*used[1]}:
@@ -173,7 +194,7 @@ def comparison_findings(fit: ComparisonFit) -> Iterator[Finding]:
             "events differ in duration or amplitude, only B compares like with like."
         )
     ids = np.array(change.group.ids)
-    moving, needed = ids[movers(change)].tolist(), ids[props(change)].tolist()
+    moving, needed = ids[movers(change)].tolist(), ids[props(change, fit.deciders)].tolist()
     sentences = []
     if moving:
         sentences.append(f"Without {any_one_of(moving)} the estimated difference moves clearly.")
@@ -202,10 +223,15 @@ def side_findings(
 
 
 def difference_verdict(
-    tables: ComparisonTables, findings: Sequence[Finding], first: Verdict, second: Verdict
+    tables: ComparisonTables,
+    findings: Sequence[Finding],
+    sides: Sequence[Verdict],
+    deciders: Sequence[str],
 ) -> Verdict:
     """Judge the difference in AB. Controls count only if both sides have some."""
+    first, second = sides
     controls = []
     if first.controls and second.controls:
         controls = distinct([*first.controls, *second.controls])
-    return Verdict.of(tables.comparison, findings, controls, first.delta)
+    verdict = Verdict.of(tables.comparison, findings, controls, first.delta)
+    return replace(verdict, deciders=deciders)

@@ -2,18 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from bids_gma.analysis.fit import GroupFit
+from bids_gma.analysis.parcels import first_levels
 from bids_gma.model.algebra import Flags, Floats
+from bids_gma.model.first_level.gram import ParcelRun
 from bids_gma.model.group.activations import Activations, Terms
 from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.group.standing import ONE_IN, ranks, responding, scores
 
 FEWEST_REFERENCE = ONE_IN - 1
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The regions that a mediator is ranked among.
+
+    Attributes
+    ----------
+    people
+        For each participant, the regions' names and first levels (P,), or ``None``.
+    why_none
+        Why there are no regions, or too few, and how to get them. Empty if nothing is known.
+    centers
+        By name, in mm, where they are known.
+    """
+
+    people: Sequence[tuple[Sequence[str], Activations] | None] = ()
+    why_none: str = ""
+    centers: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -35,6 +57,8 @@ class Standing:
         1 if the highest score ranks first, and −1 if the lowest does.
     n_participants
         Those whom the ranking rests on: they have the mediator and at least half of the reference.
+    centers
+        Those of the whole ``Reference``.
     """
 
     table: pd.DataFrame
@@ -42,6 +66,7 @@ class Standing:
     rank: int | None
     side: int
     n_participants: int
+    centers: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
 
     @property
     def count(self) -> int:
@@ -59,9 +84,53 @@ class Standing:
         return float(self.table.loc[self.table["region"] == self.name, "score"].iloc[0])
 
     @property
+    def needed(self) -> int:
+        """The last rank that stands out."""
+        return self.count // ONE_IN
+
+    @property
     def stands_out(self) -> bool:
         """Whether at most 5% of the scores are as far to the side as the mediator's."""
-        return self.rank is not None and self.rank * ONE_IN <= self.count
+        return self.rank is not None and self.rank <= self.needed
+
+    @property
+    def higher(self) -> list[str]:
+        """The other regions that rank at least as high."""
+        if self.rank is None:
+            return []
+        regions = self.table.loc[self.table["rank"] <= self.rank, "region"]
+        return [region for region in regions if region != self.name]
+
+
+def fit_reference(
+    participants: Iterable[tuple[Sequence[str], Sequence[ParcelRun]]], lags: int, first_level: str
+) -> list[tuple[Sequence[str], Activations] | None]:
+    """Fit each participant's named regions, holding one participant's series at a time."""
+    named: list[Sequence[str]] = []
+
+    def with_regions() -> Iterator[Sequence[ParcelRun]]:
+        for names, runs in participants:
+            named.append(names)
+            if names:
+                yield runs
+
+    fits = iter(list(first_levels(with_regions(), lags, first_level)))
+    return [(names, next(fits)) if names else None for names in named]
+
+
+def standing_of(fit: GroupFit, reference: Reference, name: str) -> Standing | None:
+    """Rank a fit's mediator if it has a reference, on the side of ``slope``'s B if known."""
+    if not any(reference.people):
+        return None
+    sample = fit.group.sample(fit.choices.lags, fit.choices.first_level)
+    mediator = Activations.of(sample.reduced, sample.nuisance_rank)
+    nothing: tuple[Sequence[str], Activations] = ((), mediator.take(slice(0)))
+    people = [own or nothing for own in reference.people]
+    sign = 0
+    if fit.slope and np.isfinite(fit.methods[fit.slope.name].uncertainty["B"].lower):
+        sign = int(np.sign(fit.methods[fit.slope.name]["B"]))
+    standing = rank_mediator(mediator, people, sample.covariates, sign, name)
+    return replace(standing, centers=reference.centers)
 
 
 def rank_mediator(

@@ -1,10 +1,9 @@
-"""Search a group for mediators: every parcel's first levels, the table, and its warnings."""
+"""Search a group for mediators: the table of every parcel, and its warnings."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -14,9 +13,6 @@ from bids_gma.analysis.verdict import Conclusion
 from bids_gma.errors import DataError
 from bids_gma.findings.finding import Finding, first_few
 from bids_gma.findings.search import SearchCode
-from bids_gma.methods import FIRST_LEVELS
-from bids_gma.model.algebra import Floats
-from bids_gma.model.first_level.gram import Gram, ParcelRun
 from bids_gma.model.group.activations import Activations, Terms
 from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.group.search import FEWEST_CANDIDATES, FEWEST_DF, Search
@@ -25,8 +21,6 @@ from bids_gma.model.group.standing import search_ranks, search_scores
 from bids_gma.model.inference.bootstrap import Seed
 from bids_gma.model.limits import MAX_SEARCH_FITS
 
-# Fits made together: enough to hide numpy's overhead, and few enough to stay in the cache.
-_BATCH = 1000
 # With fewer, even a strong mediator is missed in most studies (docs/search.md).
 _ADVISED_PARTICIPANTS = 60
 
@@ -75,29 +69,6 @@ class SearchFit:
         """Give the rows whose p in this column passes, the strongest first."""
         ranked = self.ranked
         return ranked[ranked[column] < round(1 - self.choices.level, 12)]
-
-
-def first_levels(
-    participants: Iterable[Sequence[ParcelRun]], lags: int, first_level: str
-) -> Iterator[Activations]:
-    """Fit each participant's parcels (P,), holding one participant's series at a time."""
-    level = FIRST_LEVELS[first_level].load()
-    waiting: list[tuple[Gram, Floats]] = []
-
-    def fit_waiting() -> list[Activations]:
-        grams, ranks = zip(*waiting, strict=True)
-        waiting.clear()
-        fits = Activations.fit(Gram.join(grams), level, np.concatenate(ranks))
-        ends = np.cumsum([0, *map(len, ranks)])
-        return [fits.take(slice(*span)) for span in pairwise(ends)]
-
-    for runs in participants:
-        ranks = np.sum([run.has * run.nuisance_rank for run in runs], axis=0)
-        waiting.append((Gram.of_parcels(runs, lags), ranks))
-        if sum(len(each) for _, each in waiting) >= _BATCH:
-            yield from fit_waiting()
-    if waiting:
-        yield from fit_waiting()
 
 
 def check_search_size(n_parcels: int, n_participants: int) -> None:

@@ -1,17 +1,18 @@
 """Lay a group's fit out as tables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bids_gma.analysis.fit import GroupFit
+from bids_gma.analysis.reference import Standing
 from bids_gma.analysis.verdict import Verdict
 from bids_gma.distinct import distinct
 from bids_gma.errors import DataError
 from bids_gma.findings.finding import Finding
-from bids_gma.methods import FIRST_LEVELS, METHODS
+from bids_gma.methods import DECIDERS, FIRST_LEVELS, METHODS
 from bids_gma.model.algebra import Flags
 from bids_gma.model.diagnostics.influence import influential
 from bids_gma.model.diagnostics.measures import outliers, stretches, zero_crossings
@@ -20,8 +21,9 @@ from bids_gma.model.first_level.omega import companion_radius, own_var
 from bids_gma.model.group.profiled import Profiled
 from bids_gma.model.inference.bootstrap import Inferred
 from bids_gma.model.inference.intervals import TABLE_COLUMNS
-from bids_gma.model.parameters import Held
+from bids_gma.model.parameters import Effect, Held, Term
 
+_REFERENCE_COLUMNS = ("region", "n_participants", "A", "score", "rank")
 _PATHS = ("A", "B", "C", "AB")
 
 
@@ -56,6 +58,8 @@ class GroupTables:
         As ``sensitivity``, with path_correlation for delta: ``slope``, if it was run.
     controls
         control, n_participants, explaining_correlation, used (1 or 0), reason (why not).
+    reference
+        As ``Standing.table``. No rows with no reference.
     """
 
     estimates: pd.DataFrame
@@ -68,14 +72,24 @@ class GroupTables:
     omega: pd.DataFrame
     correlation: pd.DataFrame
     controls: pd.DataFrame
+    reference: pd.DataFrame
 
-    def verdict(self, findings: Sequence[Finding], delta: float | None) -> Verdict:
-        """Judge AB, given the warnings, and δ if it was fixed."""
-        used = self.controls.loc[self.controls["used"] == 1, "control"].tolist()
-        return Verdict.of(self.estimates, findings, used, delta, self.correlation)
+    def verdict(self, findings: Sequence[Finding], delta: float | None, key: str = "AB") -> Verdict:
+        """Judge AB, or an effect on it, with no reference. ``delta`` is δ if it was fixed."""
+        controls = self.controls
+        used = controls.loc[controls["used"] == 1, "control"].tolist()
+        rejected = controls.loc[controls["explaining_correlation"].isna(), "control"].tolist()
+        verdict = Verdict.of(self.estimates, findings, used, delta, self.correlation, key)
+        return replace(verdict, rejected=rejected)
+
+    def covariate_verdicts(
+        self, terms: Sequence[Term], findings: Sequence[Finding], delta: float | None
+    ) -> dict[Term, Verdict]:
+        """Judge each term's effect on AB."""
+        return {term: self.verdict(findings, delta, str(Effect("AB", term))) for term in terms}
 
 
-def group_tables(fit: GroupFit) -> GroupTables:
+def group_tables(fit: GroupFit, standing: Standing | None = None) -> GroupTables:
     """Make every table. One that does not apply has its columns and no rows."""
     return GroupTables(
         estimates=estimates_table(fit),
@@ -90,6 +104,7 @@ def group_tables(fit: GroupFit) -> GroupTables:
             fit.correlation, fit.slope.name if fit.slope else "", "path_correlation"
         ),
         controls=_controls(fit),
+        reference=standing.table if standing else _stack([], list(_REFERENCE_COLUMNS)),
     )
 
 
@@ -180,13 +195,14 @@ def movers(fit: GroupFit) -> Flags:
     return marks
 
 
-def props(fit: GroupFit) -> Flags:
+def props(fit: GroupFit, deciders: Sequence[str] = DECIDERS) -> Flags:
     """Mark those (N,) without whom a claim would fall, if the intervals moved with AB."""
     intervals = {name: found.uncertainty["AB"][1:3] for name, found in fit.methods.items()}
     marks = np.zeros(len(fit.group.ids), dtype=bool)
-    sign = Verdict(intervals).direction
-    if sign:
-        for name, (_, moved) in fit.shifts.items():
+    sign = Verdict(intervals, deciders=deciders).direction
+    if sign and fit.shifts:
+        for name in deciders:
+            _, moved = fit.shifts[name]
             marks |= min(sign * end for end in intervals[name]) + sign * moved <= 0
     return marks
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import enum
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
+from bids_gma.analysis.reference import Standing
 from bids_gma.findings.catalogue import by_cause, stakes
 from bids_gma.findings.finding import Finding, Stakes
 from bids_gma.methods import DECIDERS, by_rank
@@ -18,8 +19,8 @@ from bids_gma.model.diagnostics.measures import zero_crossings
 class Conclusion(enum.Enum):
     """A verdict in one word. The value is its name in the sidecars."""
 
-    SUPPORTED = "supported"  # all find it, at the path correlation that controls measured
-    CONDITIONAL = "conditional"  # all find it, at an assumed path correlation
+    SUPPORTED = "supported"  # all find it, and the mediator stands out from the brain
+    CONDITIONAL = "conditional"  # all find it, but that is not shown
     DISAGREE = "disagree"
     CANNOT_TELL = "cannot_tell"  # an interval is unbounded
     UNCONFIRMED = "unconfirmed"  # one finds it, and the other gave no interval
@@ -46,10 +47,14 @@ class Verdict:
 
     Attributes
     ----------
-    intervals
-        Those of AB, by each method that was run.
+    intervals, estimates
+        Those of AB, or of a covariate's effect on it, by each method that was run.
+    deciders
+        The methods that must all find it.
     correlation
         The path correlation that was assumed, or measured in ``controls``.
+    rejected
+        The controls that were named, and could not be used.
     explaining
         The path correlation that makes B zero.
     undoing
@@ -58,6 +63,10 @@ class Verdict:
         δ, if it was fixed.
     doubts
         The codes of the warnings that can change the conclusion.
+    standing, no_reference
+        The mediator's place among its reference, and why there is none or it is too small.
+    found_by
+        The search of the same people from which the mediator was picked.
     """
 
     intervals: Mapping[str, tuple[float, float]]
@@ -67,6 +76,12 @@ class Verdict:
     controls: Sequence[str] = ()
     delta: float | None = None
     doubts: Sequence[str] = ()
+    estimates: Mapping[str, float] = field(default_factory=dict)
+    deciders: Sequence[str] = DECIDERS
+    rejected: Sequence[str] = ()
+    standing: Standing | None = None
+    no_reference: str = ""
+    found_by: str | None = None
 
     @classmethod
     def of(
@@ -76,10 +91,12 @@ class Verdict:
         controls: Sequence[str] = (),
         delta: float | None = None,
         curve: pd.DataFrame | None = None,
+        parameter: str = "AB",
     ) -> Verdict:
         """Judge a group's ``estimates`` table, with its ``correlation`` table as ``curve``."""
-        intervals = {}
-        for row in estimates[estimates["parameter"] == "AB"].to_dict("records"):
+        intervals, values = {}, {}
+        for row in estimates[estimates["parameter"] == parameter].to_dict("records"):
+            values[row["method"]] = float(row["estimate"])
             intervals[row["method"]] = (float(row["ci_lower"]), float(row["ci_upper"]))
         assumed, _, _ = _estimate_and_interval(estimates, "path_correlation")
         explaining, lowest, highest = _estimate_and_interval(estimates, "explaining_correlation")
@@ -87,7 +104,8 @@ class Verdict:
         if not undoing:  # beyond the curve, where B's interval reaches zero is near enough
             undoing = [lowest, highest]
         nearest = min(undoing, key=lambda correlation: abs(correlation - assumed))
-        return cls(intervals, assumed, explaining, nearest, controls, delta, doubts_in(findings))
+        doubts = doubts_in(findings)
+        return cls(intervals, assumed, explaining, nearest, controls, delta, doubts, values)
 
     @property
     def direction(self) -> int:
@@ -100,14 +118,18 @@ class Verdict:
         """
         if self.silent:
             return 0
-        sides = {side(*self.intervals[name]) for name in DECIDERS}
+        sides = {side(*self.intervals[name]) for name in self.deciders}
         return sides.pop() if len(sides) == 1 else 0
 
     @property
     def conclusion(self) -> Conclusion:
         """The verdict in one word."""
         if self.direction:
-            return Conclusion.SUPPORTED if self.controls else Conclusion.CONDITIONAL
+            stands_out = self.standing is not None and self.standing.stands_out
+            # A search's best parcel always stands out, in the people in whom it was the best.
+            if stands_out and not self.found_by:
+                return Conclusion.SUPPORTED
+            return Conclusion.CONDITIONAL
         if not self.heard:
             return Conclusion.UNTESTED
         if self.unbounded:
@@ -120,13 +142,13 @@ class Verdict:
     def heard(self) -> list[str]:
         """The deciding methods that have an interval, or else the first other that has one."""
         able = [name for name in by_rank(self.intervals) if not math.isnan(self.intervals[name][0])]
-        deciding = [name for name in DECIDERS if name in able]
+        deciding = [name for name in self.deciders if name in able]
         return deciding or able[:1]
 
     @property
     def silent(self) -> list[str]:
         """The deciding methods that were not run, or have no interval."""
-        return [name for name in DECIDERS if name not in self.heard]
+        return [name for name in self.deciders if name not in self.heard]
 
     @property
     def unbounded(self) -> list[str]:

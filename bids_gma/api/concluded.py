@@ -10,7 +10,8 @@ from bids_gma.analysis.verdict import Conclusion
 from bids_gma.api.display import Shown, Summary
 from bids_gma.findings.catalogue import by_stakes
 from bids_gma.findings.finding import Finding
-from bids_gma.reports.text.formats import Estimate, p_value
+from bids_gma.model.inference.intervals import TABLE_COLUMNS
+from bids_gma.reports.text.formats import Estimate
 
 
 def concluded(conclusion: Conclusion, verdict: str, findings: Iterable[Finding]) -> dict[str, Any]:
@@ -43,11 +44,13 @@ class _Result(Shown):
         table = self.to_frame()
         rows = [["method", "AB", "interval", "p"]]
         for row in table[table["parameter"] == "AB"].to_dict("records"):
-            effect = Estimate(row["estimate"], row["se"], row["ci_lower"], row["ci_upper"])
-            p = "n/a" if effect.unbounded else p_value(row["p_value"])
-            rows.append([row["method"], effect.shown, effect.interval, p])
+            effect = Estimate(*(row[column] for column in TABLE_COLUMNS[1:]))
+            rows.append([row["method"], effect.shown, effect.interval, effect.shown_p])
         title = f"{self._title}: {self.n_participants} participants"
-        return Summary(title, rows, [f"Verdict: {self.verdict}"], self.warnings)
+        return Summary(title, rows, self._notes(), self.warnings)
+
+    def _notes(self) -> list[str]:
+        return [f"Verdict: {self.verdict}"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -66,8 +69,19 @@ class MediationResult(_Result):
     left_out : mapping of str to str
         Why each other participant did not enter.
     tables : mapping of str to pandas.DataFrame
-        The group level's by suffix. ``to_frame()`` gives ``"estimates"``.
+        The group level's by suffix. ``to_frame()`` gives ``"estimates"``, and ``"reference"`` has
+        every responding region's score and rank.
+    ranking : str
+        The mediator's rank among those regions, in a sentence, or why it has none.
+    covariate_verdicts : mapping of str to str
+        By parameter, such as ``"AB:age"``, whether the indirect effect depends on that covariate.
     """
+
+    ranking: str
+    covariate_verdicts: Mapping[str, str]
+
+    def _notes(self) -> list[str]:
+        return [*super()._notes(), self.ranking, *self.covariate_verdicts.values()]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bids_gma.api.series import ID, RUN_COLUMNS, cleaning_attrs, standing_for
 from bids_gma.derivatives.parcels import column_names, parcels_table
+from bids_gma.derivatives.provenance import digest
 from bids_gma.model.first_level.gram import ParcelRun, Run
 from bids_gma.records.group import runs_of
 from bids_gma.records.participant import Participant, RunSeries
@@ -19,7 +20,11 @@ from bids_gma.workflows.group.fit import refused_controls
 def participant_frames(people: Sequence[Participant]) -> dict[str, list[pd.DataFrame]]:
     """Give each participant's runs, by ``participant_id``."""
     analysis = people[0].analysis
+    stems = []
+    for participant in people:
+        stems += [run.stem for run in participant.runs]
     shared = {
+        "scans": digest(" ".join(stems).encode()),
         "outcome": analysis.regions.outcome.name,
         "names": analysis.names,
         "placing": placing(analysis),

@@ -1,6 +1,7 @@
 """`mediate` and `compare`: the group level's whole analysis, with its verdict."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 from bids_gma.analysis.checks import group_findings
@@ -12,16 +13,17 @@ from bids_gma.analysis.comparison import (
     side_findings,
 )
 from bids_gma.analysis.fit import fit_group
+from bids_gma.analysis.reference import standing_of
 from bids_gma.analysis.tables import group_tables
 from bids_gma.api.concluded import ComparisonResult, MediationResult, concluded
 from bids_gma.api.display import FrozenMap
 from bids_gma.api.functions import announced, is_about_preparation
-from bids_gma.api.keywords import OWN, Default, as_names
+from bids_gma.api.keywords import OWN, Default
 from bids_gma.api.studies import one_study, two_studies
-from bids_gma.errors import UsageError
 from bids_gma.kinds import COMPARISON, PAIR
 from bids_gma.model.inference.bootstrap import Seed
-from bids_gma.reports.text.claim import difference_claim, pair_claim
+from bids_gma.model.parameters import Effect
+from bids_gma.reports.text.claim import covariate_claim, difference_claim, pair_claim, rank_sentence
 from bids_gma.workflows.group.fit import with_facts
 
 
@@ -30,7 +32,7 @@ def mediate(
     *,
     lags: int | Default = OWN,
     controls: Sequence[str] | Default = OWN,
-    reference: Sequence[str] = (),
+    reference: Sequence[str] | Default = OWN,
     covariates: Any = OWN,
     families: Any = OWN,
     n_resamples: int | Default = OWN,
@@ -59,7 +61,8 @@ def mediate(
         Control regions, each a further column ``NAME`` or ``control_NAME``. By default all the
         stored ones are used, or every ``control_NAME`` column.
     reference : sequence of str
-        Must be empty.
+        Other regions, each a further column, that the mediator must stand out from. With fewer
+        than 19 that respond, a claim is at most conditional. A stored analysis has its own.
     covariates : table, mapping or list of str
         As for `fit_two_level`. A stored analysis also takes the names that ``--covariates`` does.
     families : list, Series, mapping or str
@@ -98,11 +101,10 @@ def mediate(
     >>> result.conclusion
     'conditional'
     """
-    if as_names("reference", reference):
-        raise UsageError("This version of bids-gma ranks no mediator among reference regions.")
     keywords = {
         "lags": lags,
         "controls": controls,
+        "reference": reference,
         "covariates": covariates,
         "families": families,
         "n_resamples": n_resamples,
@@ -117,10 +119,20 @@ def mediate(
     }
     study, choices = one_study(participants, keywords)
     fit = fit_group(study.series, choices)
-    tables = group_tables(fit)
+    mediator = study.names[1]
+    standing = standing_of(fit, study.reference, mediator)
+    tables = group_tables(fit, standing)
     findings = [*group_findings(fit, tables), *study.findings]
     announced(finding for finding in findings if is_about_preparation(finding))
-    verdict = tables.verdict(findings, choices.assumed.delta)
+    verdict = replace(
+        tables.verdict(findings, choices.assumed.delta),
+        standing=standing,
+        no_reference=study.reference.why_none,
+        found_by=study.cohort.found_by if study.cohort else None,
+    )
+    terms, claims = study.series.covariates.terms, {}
+    for term, own in tables.covariate_verdicts(terms, findings, choices.assumed.delta).items():
+        claims[str(Effect("AB", term))] = covariate_claim(own, term, mediator)
     if study.cohort:
         tables = with_facts(tables, study.cohort)
     return MediationResult(
@@ -129,6 +141,8 @@ def mediate(
         left_out=FrozenMap(study.left_out),
         tables=FrozenMap({suffix: getattr(tables, suffix) for suffix in PAIR.tables}),
         _title=" -> ".join(study.names),
+        ranking=rank_sentence(verdict, mediator, len(study.series.ids)),
+        covariate_verdicts=FrozenMap(claims),
     )
 
 
@@ -210,7 +224,13 @@ def compare(
     }
     both, choices = two_studies(first, second, keywords)
     one, other = both.sides
-    fit = fit_comparison(one.series, other.series, choices, same_regions=both.same_regions)
+    fit = fit_comparison(
+        one.series,
+        other.series,
+        choices,
+        same_regions=both.same_regions,
+        same_noise=both.same_noise,
+    )
     side_warnings, side_verdicts = [], []
     for study, side_fit in zip(both.sides, fit.sides, strict=True):
         side_tables = group_tables(side_fit)
@@ -224,7 +244,7 @@ def compare(
     ]
     announced(finding for finding in findings if is_about_preparation(finding))
     tables = comparison_tables(fit)
-    verdict = difference_verdict(tables, findings, *side_verdicts)
+    verdict = difference_verdict(tables, findings, side_verdicts, fit.deciders)
     words = difference_claim(verdict, side_verdicts, both.names)
     return ComparisonResult(
         **concluded(verdict.conclusion, words, findings),

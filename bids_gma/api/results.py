@@ -135,8 +135,9 @@ class _Result(Shown):
         rows = [list(TABLE_COLUMNS)]
         for name, *numbers in self._rows():
             cells = ["" if math.isnan(number) else f"{number:.4g}" for number in numbers]
-            unbounded = math.isinf(self.intervals[name][0])
-            rows.append([name, "cannot tell" if unbounded else cells[0], *cells[1:]])
+            if math.isinf(self.intervals[name][0]):
+                cells = ["cannot tell", "", "-inf", "inf", ""]
+            rows.append([name, *cells])
         return Summary(title, rows, notes, self.warnings)
 
 

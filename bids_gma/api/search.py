@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from bids_gma.analysis.parcels import first_levels
 from bids_gma.analysis.preparation import low_pass_findings, preparation_findings
-from bids_gma.analysis.search import SearchFit, check_search_size, first_levels, search_group
+from bids_gma.analysis.search import SearchFit, check_search_size, search_group
 from bids_gma.analysis.verdict import doubts_in
 from bids_gma.api.concluded import concluded
 from bids_gma.api.covariates import as_design
@@ -41,7 +42,7 @@ from bids_gma.workflows.group.atlas import Geometry
 from bids_gma.workflows.group.search import search, search_choices
 
 _NOT_REGIONS = (ID, "treatment", "retained")
-_SHOWN = ["region", "n_participants", "B", "AB", "explaining_correlation", "p_fdr", "p_fwe"]
+_SHOWN = ["region", "n_participants", "score", "B", "AB", "p_fdr", "p_fwe"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -78,7 +79,7 @@ class SearchResult(Shown):
         return self._table.copy()
 
     def _summary(self) -> Summary:
-        best = self._table.sort_values(["p_fwe", "p_value"], kind="stable")[_SHOWN]
+        best = self._table.sort_values("rank", kind="stable")[_SHOWN]
         rows = []
         for region, count, *numbers in best.head(len(self.survivors) + 5).to_numpy():
             cells = [f"{number:.3g}" for number in numbers]
@@ -89,7 +90,8 @@ class SearchResult(Shown):
         )
         notes = [
             f"Pass the family-wise test: {', '.join(self.survivors) or 'none'}",
-            "Regions were tested one at a time: a survivor is a candidate for a new study.",
+            "This is a ranking, best first. Real brains give survivors with no mediator, so each is "
+            "only a candidate for a new study.",
         ]
         return Summary(title, [_SHOWN, *rows], notes, self.warnings)
 
@@ -107,7 +109,7 @@ def search_mediators(
     covariates: Any = OWN,
     families: Any = OWN,
 ) -> SearchResult:
-    """Test each region in turn as the mediator, by ``slope``, with no centring and no intercept.
+    """Rank and test each region as the mediator, by ``slope``, with no centring or intercept.
 
     For a stored search, each keyword that you leave out has the value that its group result was
     made with. Otherwise it has the command's default.

@@ -139,6 +139,8 @@ class GivenSeries:
         Those that were read, and the usable ``control_NAME`` columns that were not.
     attrs
         What `load_analysis` said of the analysis, if the tables are its.
+    tables
+        By participant, those of the runs that came as tables.
     """
 
     runs: dict[str, list[Run]]
@@ -147,6 +149,18 @@ class GivenSeries:
     controls: Sequence[str]
     unused_controls: Sequence[str]
     attrs: Mapping[str, Any]
+    tables: Mapping[str, Sequence[Table]]
+
+    def regions(self, participant: str, names: Sequence[str]) -> list[ParcelRun]:
+        """Read some further columns of a participant's runs. One that a run lacks is NaN."""
+        runs, tables = self.runs[participant], self.tables[participant]
+        if len(tables) < len(runs):
+            raise DataError("Reference regions are named columns, so each series must be a table.")
+        found = []
+        for run, table in zip(runs, tables, strict=True):
+            series = table.block([_role_names(table)[0], *names])[:, 1:]
+            found.append(ParcelRun(run.values[:, [0, 2]], series, run.retained, run.nuisance_rank))
+        return found
 
     @property
     def refused(self) -> dict[str, str]:
@@ -223,7 +237,7 @@ def read_participants(participants: Any, controls: Sequence[str] | None = ()) ->
     accounted_for = {*controls, *attrs.get("refused_controls", ())}
     unused = [name for name in available if not accounted_for & {name, f"{_CONTROL}{name}"}]
     findings = _layout_findings(tables)
-    return GivenSeries(runs, findings, _is_table(participants), controls, unused, attrs)
+    return GivenSeries(runs, findings, _is_table(participants), controls, unused, attrs, tables)
 
 
 @contextlib.contextmanager
@@ -317,9 +331,13 @@ def retained_rows(values: Floats, table: Table | None) -> Flags:
 
 
 def _roles(table: Table) -> Floats:
+    return _numbers([table.numbers(name) for name in _role_names(table)]).T
+
+
+def _role_names(table: Table) -> tuple[str, str, str]:
     for names in _ROLES:
         if all(name in table.names for name in names):
-            return _numbers([table.numbers(name) for name in names]).T
+            return names
     raise DataError(
         "A table needs the columns Z, M and R, or treatment, mediator and outcome; "
         f"this one has {first_few(list(map(str, table.names)))}."

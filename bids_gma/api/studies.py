@@ -1,14 +1,15 @@
 """Make what a caller passes, stored or their own, into what the analysis of a pair takes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from bids_gma.analysis.fit import Choices, GroupSeries
+from bids_gma.analysis.reference import Reference, fit_reference
 from bids_gma.api.covariates import as_design
 from bids_gma.api.keywords import OWN, as_names, model_fields, with_keywords
-from bids_gma.api.loaded import with_table
+from bids_gma.api.loaded import Loaded, with_table
 from bids_gma.api.series import GivenSeries, read_participants
 from bids_gma.api.stored import StoredAnalysis, loaded_from
 from bids_gma.errors import DataError, UsageError
@@ -18,11 +19,16 @@ from bids_gma.kinds import PAIR
 from bids_gma.records.group import Cohort
 from bids_gma.settings.option import options_of
 from bids_gma.settings.sections import GroupSettings, Inference, Model
-from bids_gma.workflows.compare.checks import same_regions, unlike
+from bids_gma.workflows.compare.checks import same_noise, same_regions, unlike
 from bids_gma.workflows.compare.sides import shared_cohorts
 from bids_gma.workflows.group.fit import choices_of, series_of
+from bids_gma.workflows.group.reference import reference_of
 
 _ROLES = ("the treatment", "the mediator", "the outcome")
+_NONE_NAMED = (
+    "No reference regions were given. Name the columns of other regions in reference=, or pass a "
+    "stored analysis with its own."
+)
 _SIDES = ("the first", "the second")
 
 
@@ -35,6 +41,7 @@ class Study:
     findings: Sequence[Finding]
     left_out: Mapping[str, str] = field(default_factory=dict)
     cohort: Cohort | None = None
+    reference: Reference = field(default_factory=Reference)
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,7 @@ class TwoStudies:
     sides: tuple[Study, Study]
     names: Sequence[str]
     same_regions: bool
+    same_noise: bool
     findings: Sequence[Finding]
 
 
@@ -52,11 +60,15 @@ def one_study(participants: Any, keywords: Mapping[str, Any]) -> tuple[Study, Ch
     if not isinstance(participants, StoredAnalysis):
         choices = _usual_choices(keywords)
         given = _read(participants, keywords)
-        return _of_given(given, list(given.runs), keywords), choices
+        study = _of_given(given, list(given.runs), keywords)
+        return replace(study, reference=_given_reference(given, keywords, choices)), choices
     loaded = loaded_from(participants, PAIR)
     settings = loaded.settings(keywords)
     cohort = loaded.gather(loaded.labels, settings, keywords["families"])
-    return _of_cohort(cohort, keywords), choices_of(cohort.model, settings.inference)
+    study = replace(
+        _of_cohort(cohort, keywords), reference=_stored_reference(cohort, loaded, keywords)
+    )
+    return study, choices_of(cohort.model, settings.inference)
 
 
 def two_studies(first: Any, second: Any, keywords: Mapping[str, Any]) -> tuple[TwoStudies, Choices]:
@@ -93,6 +105,7 @@ def _both_stored(
         sides=(_of_cohort(one, keywords), _of_cohort(other, keywords)),
         names=names,
         same_regions=same_regions(one.analysis, other.analysis),
+        same_noise=same_noise(one, other),
         findings=list(unlike(one, other)),
     )
     return both, choices_of(one.model, settings[0].inference)
@@ -139,7 +152,43 @@ def _both_given(first: GivenSeries, second: GivenSeries, keywords: Mapping[str, 
     other = _of_given(second, shared, keywords)
     placing = first.attrs.get("placing")
     alike = placing is not None and placing == second.attrs.get("placing")
-    return TwoStudies((one, other), _SIDES, alike, findings)
+    one_noise = alike and first.attrs["scans"] == second.attrs["scans"]
+    treatments_differ = one.names[0] != other.names[0]
+    return TwoStudies((one, other), _SIDES, alike, one_noise and treatments_differ, findings)
+
+
+def _given_reference(
+    given: GivenSeries, keywords: Mapping[str, Any], choices: Choices
+) -> Reference:
+    names = () if keywords["reference"] is OWN else as_names("reference", keywords["reference"])
+    if not names:
+        return Reference(why_none=_NONE_NAMED)
+    regions = [(names, given.regions(participant, names)) for participant in given.runs]
+    columns: set[str] = set()
+    for tables in given.tables.values():
+        for table in tables:
+            columns.update(table.names)
+    _check_known(names, columns)
+    return Reference(fit_reference(regions, choices.lags, choices.first_level))
+
+
+def _stored_reference(cohort: Cohort, loaded: Loaded, keywords: Mapping[str, Any]) -> Reference:
+    if keywords["reference"] is OWN:
+        return reference_of(cohort, loaded.read)
+    names = as_names("reference", keywords["reference"])
+    if not names:
+        return Reference(why_none=_NONE_NAMED)
+    reference, known = reference_of(cohort, loaded.read, names), set[str]()
+    for own in reference.people:
+        known.update(own[0] if own else ())
+    _check_known(names, known)
+    return reference
+
+
+def _check_known(names: Sequence[str], known: Collection[str]) -> None:
+    unknown = [name for name in names if name not in known]
+    if unknown:
+        raise UsageError(f"No participant has the reference region {first_few(unknown, 5)}.")
 
 
 def _usual_choices(keywords: Mapping[str, Any]) -> Choices:

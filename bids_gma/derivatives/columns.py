@@ -26,6 +26,10 @@ _COLUMNS = {
     "warnings": "The codes of the warnings about the participant's inputs and series.",
     "influential": "1 if the estimates move clearly, or a claim may fall, without them; else 0.",
     "control": "The control region.",
+    "region": "The mediator, or a reference region that responds to the task as it does.",
+    "score": "How its A goes with the outcome's total effect between participants, without "
+    "estimation error and what the responding regions share. It is near a correlation.",
+    "rank": "How many scores, its own included, are as far to the side of the mediator's B.",
     "used": "1 if the control measured the path correlation, else 0.",
     "reason": "Why the control was not used.",
     "lags": "The order of the VAR. Every order is fitted to the same volumes.",

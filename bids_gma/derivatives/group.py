@@ -72,7 +72,8 @@ def _shown_of(cohort: Cohort) -> list[object]:
         covariates.families.codes.tolist(),
         [(each.label, each.left_out, each.mean_fd) for each in cohort.participants],
         [covariates.terms, covariates.group_sizes, covariates.matrix.tolist()],
-        [cohort.left_out, cohort.findings, cohort.warned],
+        [cohort.left_out, cohort.findings, cohort.warned, cohort.found_by],
+        [[run.no_reference for run in each.runs] for each in cohort.participants],
     ]
 
 

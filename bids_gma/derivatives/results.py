@@ -12,10 +12,12 @@ from typing import Any
 
 import pandas as pd
 
+from bids_gma.analysis.verdict import Conclusion
 from bids_gma.derivatives.catalogue import LABEL, names_in
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.provenance import analysis_from_json, digest
 from bids_gma.derivatives.tables import FORMAT_VERSION, read_table
+from bids_gma.findings.cohort import CohortCode
 from bids_gma.findings.finding import Finding
 from bids_gma.findings.series import SeriesCode
 from bids_gma.inputs.bids.study import LeftOut
@@ -26,7 +28,10 @@ from bids_gma.settings.sections import OPTIONS
 
 DAMAGED = "Its files were changed or damaged after they were written."
 NEWER = "A newer version of bids-gma wrote it."
-
+_OLD_VERDICT = (
+    "Version 0.2.0 called this result supported on the strength of its controls, which is too "
+    "lenient. Take it as conditional until you have run both levels again."
+)
 _FILE = re.compile(
     rf"(?:task-({LABEL})_)?desc-({LABEL})(?:_variant-({LABEL}))?_(\w+)\.(?:tsv|json)"
 )
@@ -142,6 +147,8 @@ def _from_notes(paths: AnalysisPaths, notes: Mapping[str, Any]) -> StoredResult:
         findings = tuple(map(Finding, notes["WarningCodes"], notes["Warnings"]))
     else:
         findings = tuple(map(SeriesCode.UNCODED, notes["Warnings"]))
+    if notes["FormatVersion"] == 2 and notes.get("Conclusion") == Conclusion.SUPPORTED.value:
+        findings = (CohortCode.OLD_VERDICT(_OLD_VERDICT), *findings)
     left_out = tuple(LeftOut(entry["Name"], entry["Reason"]) for entry in notes["LeftOut"])
     tables = {name: own for name, own in notes["Files"].items() if name.endswith(".tsv")}
     usable = paths.group_result.name in tables and _are_unchanged(paths.group_folder, tables)

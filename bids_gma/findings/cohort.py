@@ -6,6 +6,8 @@ from bids_gma.findings.finding import Code, Stakes
 class CohortCode(Code):
     """The codes, each with its stakes and its summary."""
 
+    MEDIATOR_TOUCHES_OUTCOME = Stakes.CONCLUSION, "the mediator touches the outcome"
+    OLD_VERDICT = Stakes.CONCLUSION, "a stored verdict that did not ask the mediator to stand out"
     REPETITION_TIMES_DIFFER = Stakes.NUMBERS, "the runs have different repetition times"
     INPUTS_CHANGED = Stakes.NUMBERS, "events or sidecars have changed since they were analysed"
     MIXED_DATASETS = Stakes.NUMBERS, "the results come from different datasets or pipelines"

@@ -13,7 +13,8 @@ class GroupComparison(GroupResult):
     """The second of the ``sides`` minus the first.
 
     Both hold only those who have both, and the ``cohort`` is the first's. ``names`` tell the sides
-    apart. ``sharing_delta`` are the methods with one δ for both.
+    apart. ``sharing_delta`` are the methods with one δ for both. ``same_noise`` and ``deciders``
+    are as in ``ComparisonFit``.
     """
 
     names: tuple[str, str]
@@ -22,12 +23,14 @@ class GroupComparison(GroupResult):
     sharing_delta: tuple[str, ...]
     same_regions: bool
     same_scans: bool
+    same_noise: bool
+    deciders: tuple[str, ...]
 
     @property
     def verdict(self) -> Verdict:
         """What may be claimed of the difference in AB."""
-        first, second = self.sides
-        return difference_verdict(self.tables, self.findings, first.verdict, second.verdict)
+        sides = [side.verdict for side in self.sides]
+        return difference_verdict(self.tables, self.findings, sides, self.deciders)
 
     @property
     def conclusion(self) -> Conclusion:

@@ -40,6 +40,8 @@ class Cohort:
         It is ``None`` for one whom a table's column kept out, whatever their results.
     traits
         The tables' columns that were used, by the names that the options gave them.
+    found_by
+        The search that had ranked the mediator, in some of these people, before it was picked.
     """
 
     participants: tuple[Participant, ...]
@@ -52,6 +54,7 @@ class Cohort:
     measured: tuple[str, ...] = ()
     considered: Mapping[str, str | None] = field(default_factory=dict)
     traits: Mapping[str, Trait] = field(default_factory=dict)
+    found_by: str | None = None
 
     @property
     def analysis(self) -> Analysis:

@@ -1,13 +1,14 @@
 """What the group level produces for one mediator and one outcome."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from bids_gma.analysis.reference import Standing
 from bids_gma.analysis.tables import GroupTables, Robustness
 from bids_gma.analysis.verdict import Conclusion, Verdict
 from bids_gma.methods import by_rank
 from bids_gma.model.inference.bootstrap import Resampled
-from bids_gma.model.parameters import Parameter
+from bids_gma.model.parameters import Parameter, Term
 from bids_gma.records.group import GroupResult
 
 
@@ -16,7 +17,7 @@ class GroupPair(GroupResult):
     """One pair's result.
 
     ``omega_caveat`` belongs wherever Ω is shown. ``parameters`` are the keys of the names in the
-    tables.
+    tables. ``standing`` and ``no_reference`` are as in the ``Verdict``.
     """
 
     tables: GroupTables
@@ -24,6 +25,8 @@ class GroupPair(GroupResult):
     robustness: Robustness | None
     omega_caveat: str
     parameters: tuple[Parameter, ...]
+    standing: Standing | None = None
+    no_reference: str = ""
 
     @property
     def lead_method(self) -> str:
@@ -33,7 +36,17 @@ class GroupPair(GroupResult):
     @property
     def verdict(self) -> Verdict:
         """What may be claimed of AB."""
-        return self.tables.verdict(self.findings, self.inference.delta)
+        return replace(
+            self.tables.verdict(self.findings, self.inference.delta),
+            standing=self.standing,
+            no_reference=self.no_reference,
+            found_by=self.cohort.found_by,
+        )
+
+    @property
+    def covariate_verdicts(self) -> dict[Term, Verdict]:
+        """What may be claimed of each covariate's effect on AB."""
+        return self.tables.covariate_verdicts(self.terms, self.findings, self.inference.delta)
 
     @property
     def conclusion(self) -> Conclusion:

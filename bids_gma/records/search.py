@@ -48,6 +48,12 @@ class GroupSearch(GroupResult):
         """The rows that pass the family-wise test, the strongest first."""
         return self.fit.passing()
 
+    def leading(self, count: int) -> pd.DataFrame:
+        """Give the first rows by rank, and any others that pass either test."""
+        ranked = self.fit.by_rank
+        shown = [*ranked["region"].head(count), *self.commands]
+        return ranked[ranked["region"].isin(shown)]
+
     @property
     def runners_up(self) -> pd.DataFrame:
         """The rows that pass only at the false discovery rate."""

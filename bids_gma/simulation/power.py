@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bids_gma.analysis.fit import Choices, GroupSeries, fit_methods
+from bids_gma.analysis.parcels import first_levels
 from bids_gma.analysis.reference import rank_mediator
-from bids_gma.analysis.search import first_levels
 from bids_gma.analysis.verdict import Verdict, side
 from bids_gma.api.series import as_participants
 from bids_gma.model.algebra import Floats

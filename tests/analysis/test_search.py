@@ -1,6 +1,7 @@
 import numpy as np
 
-from bids_gma.analysis.search import SearchChoices, first_levels, search_group
+from bids_gma.analysis.parcels import first_levels
+from bids_gma.analysis.search import SearchChoices, search_group
 from bids_gma.model.first_level.gram import ParcelRun
 from bids_gma.model.group.covariates import Covariates
 from bids_gma.simulation.brains import planted_tables

@@ -164,6 +164,7 @@ def group_result(about=None, n=8, lags=2, levels=None, controls=(), **options):
             controls,
             columns=["control", "n_participants", "explaining_correlation", "used", "reason"],
         ),
+        pd.DataFrame(columns=["region", "n_participants", "A", "score", "rank"]),
     )
     about, people = about or analysis(), []
     for k, name in enumerate(ids):

@@ -13,8 +13,8 @@ import numpy as np
 from bids_gma.model.algebra import Floats, Indices
 from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.group.sample import Fits
-from bids_gma.model.inference.intervals import Uncertainty, uncertainty
-from bids_gma.model.parameters import Parameter, Variance
+from bids_gma.model.inference.intervals import Uncertainty, agreeing_with_p, uncertainty
+from bids_gma.model.parameters import Held, Parameter, Variance
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -117,8 +117,13 @@ class Inferred:
         for key, (estimate,) in fits.values.items():
             if resampled and key not in fixed:
                 jackknife = resampled.jackknife.values[key] if resampled.jackknife else None
-                each = uncertainty(float(estimate), resampled.draws.values[key], level, jackknife)
-                found[key] = each._replace(p_value=np.nan) if isinstance(key, Variance) else each
+                draws = resampled.draws.values[key]
+                each = uncertainty(float(estimate), draws, level, jackknife)
+                if isinstance(key, Variance):
+                    each = each._replace(p_value=np.nan)
+                elif not isinstance(key, Held):  # a curve's band is shown with no p
+                    each = agreeing_with_p(each, draws, level)
+                found[key] = each
         return cls(fits, found, resampled)
 
     def __getitem__(self, parameter: Parameter) -> float:

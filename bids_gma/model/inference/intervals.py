@@ -39,22 +39,64 @@ def uncertainty(
     if len(good) < max(2, len(draws) / 2) or math.isnan(estimate):
         return Uncertainty()
     tails = np.array([50 - 50 * level, 50 + 50 * level]) / 100
+    below, above = int((good <= 0).sum()), int((good >= 0).sum())
+    p_value = 2 * (1 + min(below, above)) / (len(good) + 1)
     if jackknife is not None:
-        tails = _bca_levels(estimate, good, jackknife[~np.isnan(jackknife)], tails)
+        bca = _Bca.of(estimate, good, jackknife[~np.isnan(jackknife)])
+        tails = bca.moved(tails)
+        if below and above:  # else p is only a bound
+            shares = np.array([1 + below, len(good) - above]) / (len(good) + 1)
+            shares = shares.clip(0.5 / len(good), 1 - 0.5 / len(good))
+            lower_tail, upper_end = bca.nominal(shares)
+            p_value = 2 * float(min(lower_tail, 1 - upper_end))
     lower, upper = np.quantile(good, tails).tolist()
-    smaller_tail = int(min((good <= 0).sum(), (good >= 0).sum()))
-    p_value = min(1.0, 2 * (1 + smaller_tail) / (len(good) + 1))
-    return Uncertainty(float(good.std(ddof=1)), lower, upper, p_value)
+    return Uncertainty(float(good.std(ddof=1)), lower, upper, min(1.0, p_value))
 
 
-def _bca_levels(estimate: float, draws: Floats, jackknife: Floats, tails: Floats) -> Floats:
-    """Move the ``tails`` for the draws' bias and the jackknife's skew (Efron 1987)."""
-    below = ((draws < estimate).sum() + (draws <= estimate).sum()) / 2
-    bias = ndtri(np.clip(below, 0.5, len(draws) - 0.5) / len(draws))
-    acceleration = 0.0
-    if len(jackknife) > 1 and np.ptp(jackknife) > 0:
-        influence = (jackknife.mean() - jackknife) / np.ptp(jackknife)
-        acceleration = (influence**3).sum() / (6 * (influence**2).sum() ** 1.5)
-    z = bias + ndtri(tails)
-    levels: Floats = ndtr(bias + z / np.maximum(1 - acceleration * z, 1e-9))
-    return levels
+def agreeing_with_p(found: Uncertainty, draws: Floats, level: float) -> Uncertainty:
+    """Keep an interval from excluding zero when its p-value does not.
+
+    The p-value counts the sample as one more draw, so for one or two counts of draws beyond zero
+    it is the stricter. The interval then reaches to the nearest of those draws.
+
+    >>> draws = np.arange(-4.5, 195.0)
+    >>> found = uncertainty(95.0, draws, 0.95)
+    >>> round(found.lower, 3), round(found.p_value, 2), agreeing_with_p(found, draws, 0.95).lower
+    (0.475, 0.06, -0.5)
+    """
+    if found.p_value < round(1 - level, 12):
+        return found
+    if found.lower > 0 and (draws <= 0).any():
+        return found._replace(lower=float(draws[draws <= 0].max()))
+    if found.upper < 0 and (draws >= 0).any():
+        return found._replace(upper=float(draws[draws >= 0].min()))
+    return found
+
+
+class _Bca(NamedTuple):
+    """The draws' bias and the jackknife's skew (Efron 1987)."""
+
+    bias: float
+    acceleration: float
+
+    @classmethod
+    def of(cls, estimate: float, draws: Floats, jackknife: Floats) -> "_Bca":
+        below = ((draws < estimate).sum() + (draws <= estimate).sum()) / 2
+        bias = ndtri(np.clip(below, 0.5, len(draws) - 0.5) / len(draws))
+        acceleration = 0.0
+        if len(jackknife) > 1 and np.ptp(jackknife) > 0:
+            influence = (jackknife.mean() - jackknife) / np.ptp(jackknife)
+            acceleration = (influence**3).sum() / (6 * (influence**2).sum() ** 1.5)
+        return cls(float(bias), float(acceleration))
+
+    def moved(self, levels: Floats) -> Floats:
+        """Give the quantiles of the draws at which an interval with these ``levels`` ends."""
+        z = self.bias + ndtri(levels)
+        quantiles: Floats = ndtr(self.bias + z / np.maximum(1 - self.acceleration * z, 1e-9))
+        return quantiles
+
+    def nominal(self, quantiles: Floats) -> Floats:
+        """Invert ``moved``."""
+        w = ndtri(quantiles) - self.bias
+        levels: Floats = ndtr(w / np.maximum(1 + self.acceleration * w, 1e-9) - self.bias)
+        return levels

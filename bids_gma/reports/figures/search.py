@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bids_gma.model.algebra import Flags, Floats
 from bids_gma.records.search import Anatomy, GroupSearch
@@ -53,7 +54,9 @@ def brain_panels(result: GroupSearch) -> list[Panel]:
     assert anatomy
     labels, places = np.unique(anatomy.labels, return_inverse=True)
     z = table.set_index("label")["z"].reindex(labels).fillna(0).to_numpy()[places]
-    survivors = [anatomy.labels == label for label in result.survivors["label"]]
+    survivors = []
+    for label, rank in result.survivors[["label", "rank"]].itertuples(index=False):
+        survivors.append((_numbered(rank), anatomy.labels == label))
     outcome = np.isin(anatomy.labels, [label for label in result.overlapping.values() if label])
     return [
         Panel(
@@ -66,8 +69,18 @@ def brain_panels(result: GroupSearch) -> list[Panel]:
     ]
 
 
+def _numbered(rank: float) -> str:
+    """Give the number to draw beside a survivor, unless it ranks too low for one."""
+    return f"{rank:.0f}" if pd.notna(rank) and rank <= _MOST_NUMBERED else ""
+
+
 def _project(
-    anatomy: Anatomy, z: Floats, survivors: list[Flags], outcome: Flags, view: _View, axes: Axes
+    anatomy: Anatomy,
+    z: Floats,
+    survivors: list[tuple[str, Flags]],
+    outcome: Flags,
+    view: _View,
+    axes: Axes,
 ) -> None:
     from matplotlib.colors import LinearSegmentedColormap, Normalize
     from matplotlib.patheffects import withStroke
@@ -108,11 +121,11 @@ def _project(
     outline(seen, GREY, 0.5)
     outline(outcome, GREEN, 1.5, "dashed")
     halo = [withStroke(linewidth=2.4, foreground="white")]
-    for rank, where in enumerate(survivors, 1):
+    for rank, where in survivors:
         outline(where, BLACK, 1.3)
-        if rank <= _MOST_NUMBERED and (where & seen).any():
+        if rank and (where & seen).any():
             x, y = np.median(points[where & seen], axis=0)
-            axes.text(x, y, str(rank), ha="center", va="center", weight="bold", path_effects=halo)
+            axes.text(x, y, rank, ha="center", va="center", weight="bold", path_effects=halo)
     # One scale for every view, with room for the colour bar below.
     half = np.ptp(anatomy.points, axis=0).max() / 2 + 2 * pixel
     middle = (left + right) / 2
@@ -160,9 +173,11 @@ def _correlations(result: GroupSearch, axes: Axes) -> None:
         if len(rows):
             points = rows["A"], rows["explaining_correlation"]
             axes.plot(*points, marker, color=colour, markersize=size, alpha=0.8, label=label)
-    for rank, row in enumerate(survivors.head(_MOST_NUMBERED).to_dict("records"), 1):
+    for row in survivors.to_dict("records"):
         point = row["A"], row["explaining_correlation"]
-        axes.annotate(str(rank), point, (6, 0), textcoords="offset points", va="center")
+        axes.annotate(
+            _numbered(row["rank"]), point, (6, 0), textcoords="offset points", va="center"
+        )
     axes.margins(0.06, 0.1)
     axes.set(xlabel="A, the parcel’s mean response", ylabel="Explaining correlation")
     axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1))

@@ -37,6 +37,7 @@ def comparison_report(
         unit=signal_unit(first.analysis),
         headline=words.headline(result),
         qualifications=words.qualifications(result),
+        refitted=words.refitted_note(result),
         deciding=words.deciding(result),
         differences=words.differences(result),
         sides=[GroupView(each).estimates for each in result.sides],

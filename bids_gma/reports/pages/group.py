@@ -6,7 +6,7 @@ from functools import partial
 from urllib.parse import quote
 
 from bids_gma.records.pair import GroupPair
-from bids_gma.reports.figures import delta, dynamics, spread, timing
+from bids_gma.reports.figures import delta, dynamics, spread, standing, timing
 from bids_gma.reports.figures.canvas import Drawing, Panel, draw
 from bids_gma.reports.pages.group_view import GroupView, slider
 from bids_gma.reports.pages.render import render
@@ -61,7 +61,12 @@ def _drawings(view: GroupView) -> dict[str, Drawing]:
     """Draw each figure for which there are numbers."""
     tables = view.result.tables
     bounded = tables.correlation.query("parameter == 'AB' and ci_upper < inf")
+    ranked = tables.reference.dropna(subset="rank")
+    centers = view.result.standing.centers if view.result.standing else {}
+    located = ranked[ranked["region"].isin(centers)]
     plans: dict[str, tuple[Callable[[GroupView], list[Panel]], Sized]] = {
+        "scores": (standing.score_panels, ranked),
+        "places": (standing.place_panels, located),
         "profile": (delta.profile_panels, tables.profile),
         "sensitivity": (delta.sensitivity_panels, tables.sensitivity),
         "correlation": (delta.correlation_panels, bounded),

@@ -76,9 +76,9 @@ def _effects(row: Mapping[str, Any]) -> dict[str, Estimate]:
     """Give AB by each method that the row has."""
     effects = {}
     for prefix, method in (("", row["method"]), ("slope_", "slope")):
-        if row[f"{prefix}AB"] is not None:
+        if row[f"{prefix}AB"] is not None or row[f"{prefix}ci_lower"] is not None:
             effects[method] = Estimate(
-                row[f"{prefix}AB"],
+                _number(row[f"{prefix}AB"]),
                 ci_lower=_number(row[f"{prefix}ci_lower"]),
                 ci_upper=_number(row[f"{prefix}ci_upper"]),
             )

@@ -44,6 +44,7 @@ def _environment() -> Environment:
         listing=formats.listing,
         meaning=vocabulary.meaning,
         number=formats.number,
+        ordinal=formats.ordinal,
         p_value=formats.p_value,
         percent=formats.percent,
         sample_size=sample_size,

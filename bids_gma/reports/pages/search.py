@@ -12,6 +12,8 @@ from bids_gma.reports.text.formats import Estimate
 from bids_gma.reports.text.search import CAUTION, explanation, headline, search_methods
 from bids_gma.reports.text.vocabulary import signal_unit
 
+_FIRST_SHOWN = 10
+
 
 def search_report(result: GroupSearch, maps: Sequence[str]) -> GroupReport:
     """Make the page. ``maps`` names the map files."""
@@ -22,7 +24,7 @@ def search_report(result: GroupSearch, maps: Sequence[str]) -> GroupReport:
         drawings["correlations"] = draw("correlations", partial(correlation_panels, result))
     rows = [
         {**row, "effect": Estimate(row["AB"], ci_lower=row["ci_lower"], ci_upper=row["ci_upper"])}
-        for row in result.fit.ranked.to_dict("records")
+        for row in result.fit.by_rank.to_dict("records")
     ]
     html = render(
         "search.html",
@@ -32,6 +34,7 @@ def search_report(result: GroupSearch, maps: Sequence[str]) -> GroupReport:
         explanation=" ".join(explanation(result)),
         caution=CAUTION,
         rows=rows,
+        leading=result.leading(_FIRST_SHOWN)["region"].tolist(),
         survivors=result.survivors["region"].tolist(),
         drawings=drawings,
         maps=maps,

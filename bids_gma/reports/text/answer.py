@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 from bids_gma.analysis.verdict import Conclusion, side
 from bids_gma.methods import DECIDERS, METHODS
+from bids_gma.model.parameters import Term
 from bids_gma.records.pair import GroupPair
 from bids_gma.reports.pages.group_view import GroupView
-from bids_gma.reports.text.claim import pair_claim
+from bids_gma.reports.text.claim import covariate_claim, pair_claim, rank_sentence
 from bids_gma.reports.text.formats import Estimate, listing, number, setting
 
 _DIRECTION = "The direction from mediator to outcome is assumed, not tested."
@@ -17,6 +18,8 @@ class Answer:
     """The verdict, the numbers behind it, and what it rests on."""
 
     headline: str
+    rank: str
+    covariates: list[str]
     effects: str
     assumptions: str
 
@@ -26,6 +29,20 @@ def headline(result: GroupPair) -> str:
     return pair_claim(result.verdict, *result.analysis.names)
 
 
+def rank(result: GroupPair) -> str:
+    """Give the mediator's place in the brain."""
+    return rank_sentence(
+        result.verdict, result.analysis.regions.mediator.name, len(result.cohort.ids)
+    )
+
+
+def covariate_claims(result: GroupPair) -> dict[Term, str]:
+    """Give the verdict on each covariate's effect on AB."""
+    mediator = result.analysis.regions.mediator.name
+    verdicts = result.covariate_verdicts
+    return {term: covariate_claim(verdict, term, mediator) for term, verdict in verdicts.items()}
+
+
 def plain_answer(view: GroupView) -> Answer:
     """Put the result into words.
 
@@ -33,7 +50,13 @@ def plain_answer(view: GroupView) -> Answer:
     total of zero, and means nothing when AB and C have opposite signs.
     """
     rests_on = [*_assumptions(view), *correlation_sentences(view), _DIRECTION]
-    return Answer(headline(view.result), " ".join(_effects(view)), " ".join(rests_on))
+    return Answer(
+        headline=headline(view.result),
+        rank=rank(view.result),
+        covariates=list(covariate_claims(view.result).values()),
+        effects=" ".join(_effects(view)),
+        assumptions=" ".join(rests_on),
+    )
 
 
 def _effects(view: GroupView) -> list[str]:
@@ -96,8 +119,13 @@ def correlation_sentences(view: GroupView) -> list[str]:
         measured = result.tables.controls["explaining_correlation"].dropna()
         if not measured.empty:
             sentences.append(f"The controls would put it at {number(measured.mean())}.")
+        elif result.verdict.rejected and result.inference.path_correlation is None:
+            sentences.append(
+                f"{listing(result.verdict.rejected)} could not measure it, and real ones are often "
+                f"0.1 to 0.5, so {method} is more lenient than a usable control would leave it."
+            )
         else:
-            sentences.append("Real ones are often 0.1 to 0.5: see --control.")
+            sentences.append("Real ones are often 0.1 to 0.5, so the mediator must also stand out.")
     if explaining.has_interval:
         sentences.append(f"B would be zero at a path correlation of {_quote(explaining, view)}.")
     return sentences

@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 
+from bids_gma.analysis.reference import FEWEST_REFERENCE
 from bids_gma.analysis.search import SearchFit
 from bids_gma.analysis.verdict import Conclusion, Verdict, side
 from bids_gma.findings.catalogue import CODES
 from bids_gma.findings.finding import first_few
-from bids_gma.methods import DECIDERS, METHODS
-from bids_gma.reports.text.formats import count, listing, setting
+from bids_gma.methods import METHODS
+from bids_gma.model.parameters import Term
+from bids_gma.reports.text.formats import count, listing, number, ordinal, setting
 
 # Each conclusion in a few words, by its name in the sidecars.
 CONCLUSIONS = {
     Conclusion.SUPPORTED.value: "Supported",
     Conclusion.CONDITIONAL.value: "Conditional",
-    Conclusion.DISAGREE.value: "Methods disagree",
+    Conclusion.DISAGREE.value: "Not found by both methods",
     Conclusion.CANNOT_TELL.value: "Cannot tell",
     Conclusion.UNCONFIRMED.value: "Unconfirmed",
     Conclusion.NOT_ESTABLISHED.value: "Not established",
@@ -22,7 +24,7 @@ CONCLUSIONS = {
     Conclusion.NO_SURVIVORS.value: "No parcel survives",
 }
 _SIGNS = {1: "a positive", -1: "a negative"}
-_BOTH_FIND = f"{' and '.join(DECIDERS)} both find"
+_LOOKS_THE_SAME = "A common input to both regions, or the reverse direction, would look the same."
 _MOST_NAMED = 5
 
 
@@ -32,7 +34,7 @@ def pair_claim(verdict: Verdict, treatment: str, mediator: str, outcome: str) ->
     if verdict.conclusion is Conclusion.UNTESTED:
         return _untested(effect)
     if verdict.direction:
-        sentences = _mediation_found(verdict, f"{_SIGNS[verdict.direction]} {effect}")
+        sentences = _mediation_found(verdict, f"{_SIGNS[verdict.direction]} {effect}", mediator)
     else:
         sentences = [f"The data do not establish an {effect}: {_why_not(verdict, mediator)}."]
     return _qualified(sentences, verdict)
@@ -44,7 +46,7 @@ def difference_claim(verdict: Verdict, sides: Sequence[Verdict], names: Sequence
     if verdict.conclusion is Conclusion.UNTESTED:
         return _untested(difference)
     if verdict.direction:
-        return _qualified([_difference_found(verdict, sides, names)], verdict)
+        return _qualified(_difference_found(verdict, sides, names), verdict)
     undetermined = []
     for name, own in zip(names, sides, strict=True):
         if own.conclusion is Conclusion.CANNOT_TELL:
@@ -57,19 +59,66 @@ def difference_claim(verdict: Verdict, sides: Sequence[Verdict], names: Sequence
     return _qualified(sentences, verdict)
 
 
+def covariate_claim(verdict: Verdict, term: Term, mediator: str) -> str:
+    """Give the verdict on whether the indirect effect depends on a covariate."""
+    if term.reference is None:
+        subject = f"change in the indirect effect with {term.covariate}"
+        found = f"{'rises' if verdict.direction > 0 else 'falls'} with {term.covariate}"
+    else:
+        groups = f"{term.covariate} {term.level} and {term.reference}"
+        subject = f"difference in the indirect effect between {groups}"
+        higher = "higher" if verdict.direction > 0 else "lower"
+        found = f"is {higher} where {term.covariate} is {term.level} than {term.reference}"
+    if verdict.conclusion is Conclusion.UNTESTED:
+        return _untested(subject)
+    if not verdict.direction:
+        return f"The data do not establish a {subject}: {_why_not(verdict, mediator)}."
+    sentences = [
+        f"{_all_find(verdict)} that the indirect effect {found}.",
+        "That is conditional: it holds only if there is a mediation, and if the covariate changes "
+        "neither the regions’ shared noise nor how their activations correlate.",
+    ]
+    return _qualified(sentences, verdict)
+
+
+def rank_sentence(verdict: Verdict, mediator: str, n_participants: int) -> str:
+    """Give the mediator's rank in the brain, or say why it has none and how to get one."""
+    standing = verdict.standing
+    if standing is None or standing.rank is None:
+        return f"{mediator} could not be compared with the rest of the brain. {_unranked(verdict)}"
+    ranked = f"{mediator} is {_rank(verdict)} in how closely its response goes with the outcome’s"
+    if standing.n_participants < n_participants:
+        ranked += f", in the {count(standing.n_participants, 'participant')} who have a reference"
+    if verdict.found_by:
+        return f"{ranked}. It was picked from a search of these people, so its rank shows nothing."
+    if standing.stands_out:
+        return f"{ranked}, so it stands out from the brain."
+    needed = "first" if standing.needed == 1 else f"among the first {standing.needed}"
+    return f"{ranked}. To stand out from the brain, it would have to be {needed}."
+
+
 def search_claim(fit: SearchFit, doubts: Sequence[str], treatment: str, outcome: str) -> str:
-    """Say which parcels survive. ``doubts`` are the codes of the gravest warnings."""
+    """Say which parcel ranks first, and which survive. ``doubts`` are the gravest codes."""
     survivors = fit.passing()["region"].tolist()
     tested = count(fit.table["p_value"].count(), "parcel")
     path = f"from {treatment} to {outcome}"
+    sentences = []
+    n_ranked = fit.table["rank"].count()
+    if n_ranked:
+        best = fit.by_rank["region"].iloc[0]
+        sentences.append(f"{best} ranks first of {count(n_ranked, 'responding parcel')}.")
     if not survivors:
-        return f"None of {tested} survives correction as a mediator {path}."
+        return " ".join([*sentences, f"None of {tested} survives correction as a mediator {path}."])
     if len(survivors) == 1:
         survive = "survives correction as a candidate mediator"
     else:
         survive = "survive correction as candidate mediators"
-    found = f"{len(survivors)} of {tested} {survive} {path}: {first_few(survivors, _MOST_NAMED)}."
-    return f"{found} {_doubted(doubts)}" if doubts else found
+    named = first_few(survivors, _MOST_NAMED)
+    sentences.append(f"{len(survivors)} of {tested} {survive} {path}: {named}.")
+    sentences.append("A search ranks parcels, and establishes none.")
+    if doubts:
+        sentences.append(_doubted(doubts))
+    return " ".join(sentences)
 
 
 def _untested(subject: str) -> str:
@@ -92,40 +141,99 @@ def _doubted(codes: Sequence[str]) -> str:
     return f"Warnings put the result in doubt: {summaries}."
 
 
-def _mediation_found(verdict: Verdict, effect: str) -> list[str]:
+def _all_find(verdict: Verdict) -> str:
+    if len(verdict.deciders) == 1:
+        return f"{verdict.deciders[0]} finds"
+    return f"{listing(verdict.deciders)} both find"
+
+
+def _rank(verdict: Verdict) -> str:
+    assert verdict.standing
+    assert verdict.standing.rank
+    return f"{ordinal(verdict.standing.rank)} of {verdict.standing.count} responding regions"
+
+
+def _unranked(verdict: Verdict) -> str:
+    standing = verdict.standing
+    if verdict.no_reference or standing is None:
+        return verdict.no_reference or "No reference region is apart from it and from the outcome."
+    if standing.n_responding < FEWEST_REFERENCE:
+        return (
+            f"That needs {FEWEST_REFERENCE} other regions that clearly respond to the task in the "
+            f"same direction, and {standing.n_responding or 'none'} did. More participants, or an "
+            "--atlas of smaller parcels, may give enough."
+        )
+    return "The participants are too few, or too alike, for a score. Add participants."
+
+
+def _mediation_found(verdict: Verdict, effect: str, mediator: str) -> list[str]:
+    supported = verdict.conclusion is Conclusion.SUPPORTED
+    found = f"{_all_find(verdict)} {effect}"
+    if supported and not verdict.doubts and verdict.delta is None:
+        found = f"The data support {effect}: {_all_find(verdict)} it"
     if verdict.controls:
-        opening = f"The data support {effect}: {_BOTH_FIND} it"
-        if verdict.doubts or verdict.delta is not None:
-            opening = f"{_BOTH_FIND} {effect}"
-        return [
-            f"{opening}, allowing for the correlation of {_correlation(verdict.correlation)} "
-            f"between activations that was measured in {', '.join(verdict.controls)}."
-        ]
+        found += (
+            f", allowing for the correlation of {_correlation(verdict.correlation)} between "
+            f"activations that was measured in {', '.join(verdict.controls)}"
+        )
+    sentences = [f"{found}."]
+    if verdict.rejected and not verdict.controls and verdict.correlation == 0:
+        sentences.append(
+            f"{listing(verdict.rejected)} could not serve as a control, which leaves slope more "
+            "lenient."
+        )
+    if supported:
+        stands_out = f"{mediator} stands out from the brain, as {_rank(verdict)}."
+        return [*sentences, stands_out, _LOOKS_THE_SAME]
+    condition = _assumed(verdict.correlation)
+    if verdict.controls:
+        condition = "correlate no more than that"
     return [
-        f"{_BOTH_FIND} {effect}.",
-        "That is conditional: it holds only if, mediation aside, the two regions’ activations "
-        f"{_assumed(verdict.correlation)} between participants.",
+        *sentences,
+        f"That is conditional, because {_why_conditional(verdict, mediator)}.",
+        f"It holds only if, mediation aside, the two regions’ activations {condition} between "
+        "participants.",
         f"A correlation of {_correlation(verdict.undoing)} would undo the claim, and one of "
         f"{_correlation(verdict.explaining)} would explain the whole effect.",
     ]
 
 
-def _difference_found(verdict: Verdict, sides: Sequence[Verdict], names: Sequence[str]) -> str:
+def _why_conditional(verdict: Verdict, mediator: str) -> str:
+    if verdict.found_by:
+        return (
+            f"{mediator} came from a search of the same people ({verdict.found_by}), and only new "
+            "participants can confirm it"
+        )
+    if verdict.standing and verdict.standing.rank:
+        return f"{mediator} does not stand out from the brain: it is {_rank(verdict)}"
+    return f"{mediator} could not be compared with the rest of the brain"
+
+
+def _difference_found(
+    verdict: Verdict, sides: Sequence[Verdict], names: Sequence[str]
+) -> list[str]:
     higher = "higher" if verdict.direction > 0 else "lower"
-    found = f"{_BOTH_FIND} that the indirect effect is {higher} in {names[1]} than in {names[0]}"
+    found = (
+        f"{_all_find(verdict)} that the indirect effect is {higher} in {names[1]} than in "
+        f"{names[0]}"
+    )
     first, second = sides[0].correlation, sides[1].correlation
     values = f"{_correlation(first)} in {names[0]} and {_correlation(second)} in {names[1]}"
     if verdict.controls:
         controls = listing(verdict.controls)
-        return f"{found}, allowing for the correlations measured in {controls} ({values})."
+        return [
+            f"{found}, allowing for the correlations measured in {controls} ({values}).",
+            "That is conditional: it holds only if those are the mediator’s own, since a "
+            "difference is not compared with the rest of the brain.",
+        ]
     if first == second:
         condition = f"{_assumed(first)} between participants on both sides"
     else:
         condition = f"correlate between participants at {values}"
-    return (
+    return [
         f"{found}, but only on the condition that, mediation aside, the two regions’ activations "
         f"{condition}."
-    )
+    ]
 
 
 def _assumed(correlation: float) -> str:
@@ -138,16 +246,32 @@ def _correlation(value: float) -> str:
 
 def _why_not(verdict: Verdict, mediator: str) -> str:
     """Say why nothing is claimed, in a clause."""
-    if verdict.conclusion is Conclusion.NOT_ESTABLISHED and not verdict.silent:
-        return f"neither {' nor '.join(DECIDERS)} excludes zero"
+    if verdict.conclusion is Conclusion.NOT_ESTABLISHED and len(verdict.heard) > 1:
+        return f"neither {' nor '.join(verdict.heard)} excludes zero"
     clauses = [_what_it_says(name, verdict, mediator) for name in verdict.heard + verdict.silent]
     if verdict.conclusion is Conclusion.NOT_ESTABLISHED:
         return ", and ".join(clauses)
     first, others = clauses[0], " and ".join(clauses[1:])
+    if not others:
+        return first
     if verdict.conclusion is Conclusion.DISAGREE:
-        return f"the methods disagree, as {first}, but {others}"
+        return _only_less_precise(verdict) or f"the methods disagree, as {first}, but {others}"
     first_finds_it = side(*verdict.intervals[verdict.heard[0]]) != 0
     return f"{first}, but {others}" if first_finds_it else f"{first}, and {others}"
+
+
+def _only_less_precise(verdict: Verdict) -> str | None:
+    """Say so, if the method that does not find it has the other's estimate in its interval."""
+    finder, other = sorted(verdict.heard, key=lambda name: not side(*verdict.intervals[name]))
+    lower, upper = verdict.intervals[other]
+    if side(lower, upper) or not lower <= verdict.estimates[finder] <= upper:
+        return None
+    sign = _SIGNS[side(*verdict.intervals[finder])]
+    return (
+        f"{finder} finds {sign} one ({number(verdict.estimates[finder])}), and {other}’s estimate "
+        f"({number(verdict.estimates[other])}) is compatible with it, but too imprecise to exclude "
+        "zero"
+    )
 
 
 def _what_it_says(method: str, verdict: Verdict, mediator: str) -> str:

@@ -27,12 +27,20 @@ def differences(result: GroupComparison) -> dict[str, dict[Parameter, Estimate]]
 def deciding(result: GroupComparison) -> list[str]:
     """Give the methods that the verdict rests on, or else the lead."""
     methods = by_rank(result.sides[0].inference.methods)
-    return [method for method in methods if method in DECIDERS] or methods[:1]
+    return [method for method in methods if method in result.deciders] or methods[:1]
 
 
 def headline(result: GroupComparison) -> str:
     """Give the verdict on the difference in AB."""
     return difference_claim(result.verdict, [each.verdict for each in result.sides], result.names)
+
+
+def refitted_note(result: GroupComparison) -> str:
+    """Say why each side's estimates need not be those of its own result."""
+    how = "in those who have both"
+    if result.sharing_delta:
+        how += f", and by {listing(by_rank(result.sharing_delta))} with one δ for both"
+    return f"Each side is refitted here {how}, so its AB may differ from its own result’s."
 
 
 def qualifications(result: GroupComparison) -> list[str]:
@@ -67,12 +75,13 @@ def qualifications(result: GroupComparison) -> list[str]:
     same_mediator = first.analysis.regions.mediator == second.analysis.regions.mediator
     if not same_mediator and result.same_scans and not result.same_regions:
         sentences.append("Each mediator is fitted alone, so both may carry the same effect.")
-    others = [method for method in methods if not METHODS[method].own_intervals]
-    if result.same_regions and result.same_scans and others:
+    others = [method for method in found if method in DECIDERS and method not in result.deciders]
+    if result.same_noise and others:
         sentences.append(
             f"Both sides rest on the same scans. {listing(others)} takes B from their noise, "
             "which is the same for both, so it cannot find that B depends on the treatment: its "
-            "difference in AB is the difference in A, times one B."
+            "difference in AB is the difference in A, times one B. The verdict rests on "
+            f"{listing(result.deciders)} alone."
         )
     return sentences
 
@@ -149,6 +158,9 @@ def _comparison_paragraph(result: GroupComparison) -> str:
         )
     if first.terms:
         sentences.append("Each analysis had its own coefficients for the covariates.")
-    if all(method in inference.methods for method in DECIDERS):
-        sentences.append("A difference in AB was claimed by the same rule as a mediation.")
+    if all(method in inference.methods for method in result.deciders):
+        sentences.append(
+            "A difference in AB was claimed only if it was found by "
+            f"{listing(result.deciders)}, and was not compared with other regions’."
+        )
     return " ".join(sentences)

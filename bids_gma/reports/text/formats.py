@@ -77,6 +77,18 @@ def span(values: Collection[float]) -> str:
     return lowest if lowest == highest else f"{lowest} to {highest}"
 
 
+def ordinal(rank: int) -> str:
+    """Spell a rank.
+
+    >>> [ordinal(rank) for rank in (1, 2, 3, 11, 22, 113)]
+    ['1st', '2nd', '3rd', '11th', '22nd', '113th']
+    """
+    if rank % 100 in (11, 12, 13):
+        return f"{rank}th"
+    ending = {1: "st", 2: "nd", 3: "rd"}.get(rank % 10, "th")
+    return f"{rank}{ending}"
+
+
 def listing(items: Iterable[str]) -> str:
     """Join words as a sentence does.
 
@@ -116,6 +128,11 @@ class Estimate:
     def shown(self) -> str:
         """The estimate, unless it means nothing."""
         return "cannot tell" if self.unbounded else number(self.estimate)
+
+    @property
+    def shown_p(self) -> str:
+        """The p-value, unless the estimate means nothing."""
+        return MISSING if self.unbounded else p_value(self.p_value)
 
     @property
     def excludes_zero(self) -> bool:

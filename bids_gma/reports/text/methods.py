@@ -7,12 +7,13 @@ from bids_gma.findings.cohort import CohortCode
 from bids_gma.findings.fit import FitCode
 from bids_gma.inputs.regions.templateflow import is_atlas_name
 from bids_gma.methods import DECIDERS, METHODS
+from bids_gma.model.group.standing import COMPONENTS
 from bids_gma.records.group import GroupResult
 from bids_gma.records.pair import GroupPair
 from bids_gma.records.participant import Analysis, RunFacts
 from bids_gma.references import Bibliography
 from bids_gma.reports.pages.group_view import GroupView
-from bids_gma.reports.text.formats import count, listing, number, setting, span
+from bids_gma.reports.text.formats import count, listing, number, ordinal, setting, span
 from bids_gma.reports.text.sample import family_sentences, source_sentences
 from bids_gma.reports.text.treatment import name_others, treatment_sentences
 from bids_gma.reports.text.upstream import upstream_sentences
@@ -176,6 +177,7 @@ def group_paragraph(result: GroupPair, works: Bibliography) -> str:
         *_estimators(result, works),
         *_delta(result),
         *_correlation(result, works),
+        *_standing(result),
         *_covariates(result),
         *_bootstrap(result, works),
     ]
@@ -309,6 +311,29 @@ def _correlation(result: GroupPair, works: Bibliography) -> list[str]:
     return sentences
 
 
+def _standing(result: GroupPair) -> list[str]:
+    sentences, standing = [], result.standing
+    if standing and standing.rank:
+        sentences += [
+            f"The mediator was ranked among the {standing.n_responding:,} reference regions whose "
+            "mean A was over two standard errors from zero in its direction, and that did not "
+            "overlap or border on it or the outcome, where that was known. Each region’s score "
+            "was the correlation between participants of its A with the total effect, corrected "
+            f"for estimation error, after the first {COMPONENTS} principal components of all these "
+            "regions’ A had been removed from both.",
+            "A mediation was called supported only if the mediator’s score was also among the "
+            f"most extreme 5%, on the side of B; it ranked {ordinal(standing.rank)}.",
+        ]
+    elif standing or result.no_reference:
+        sentences.append("The mediator could not be ranked among other responding regions.")
+    if result.cohort.found_by:
+        sentences.append(
+            f"The mediator was chosen after a search of all parcels (“{result.cohort.found_by}”) "
+            "in the same participants, for which no interval, p-value or rank was corrected."
+        )
+    return sentences
+
+
 def _covariates(result: GroupPair) -> list[str]:
     # From the fit's terms, because an option may name a level as well: diagnosis=CONTROL.
     levels = {term.covariate: term.reference for term in result.terms}
@@ -354,8 +379,6 @@ def _bootstrap(result: GroupPair, works: Bibliography) -> list[str]:
         f"{', with δ estimated anew in each' if estimated else ''}; "
         "they were not corrected for multiple comparisons."
     ]
-    if inference.interval == "bca":
-        sentences.append("The p-values had no such correction for bias or skew.")
     failed = []
     for method, resamples in result.resampling.items():
         if resamples.n_failed:

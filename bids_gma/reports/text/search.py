@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from bids_gma import references
 from bids_gma.analysis.verdict import doubts_in
 from bids_gma.distinct import distinct
 from bids_gma.findings.finding import first_few
+from bids_gma.model.group.standing import COMPONENTS
 from bids_gma.records.search import GroupSearch
 from bids_gma.references import Bibliography
 from bids_gma.reports.text.citation import MethodsText, model_paragraph
@@ -15,10 +18,12 @@ from bids_gma.reports.text.methods import sample_sentences, series_paragraph
 from bids_gma.reports.text.sample import sample_size
 from bids_gma.reports.text.terminal import aligned, estimate_cell, left_out_lines, warning_line
 
+# The rates are those of docs/search.md.
 CAUTION = (
-    "These are candidates, not established mediators: each parcel was tested one at a time. A "
-    "parcel that mediates nothing, but whose response follows a true mediator’s or the outcome’s, "
-    "is found too. Confirm a candidate in new participants."
+    "Read this as a ranking, and not as a test. With real activations and no mediator planted, 63% "
+    "of searches of 60 people had a survivor, and 88% of searches of 120. A parcel whose response "
+    "only follows a true mediator’s, or the outcome’s, ranks high too. Confirm a candidate in new "
+    "participants."
 )
 _MOST_NAMED, _MOST_PRINTED = 5, 10
 
@@ -32,8 +37,12 @@ def headline(result: GroupSearch) -> str:
 
 def explanation(result: GroupSearch) -> Iterator[str]:
     """Say what a parcel had to pass, and what else came near."""
-    fit, alpha = result.fit, setting(100 * (1 - result.inference.confidence_level))
+    fit, alpha = result.fit, setting(1 - result.inference.confidence_level)
     candidates = fit.table["candidate"].sum()
+    yield (
+        "Parcels are ranked by their score: how closely their response goes with the outcome’s, "
+        "between people, once what the whole brain shares is removed."
+    )
     yield (
         f"Of {count(len(fit.table), 'parcel')}, {candidates:,} clearly responded to the task, and "
         "by different amounts in different people; only those can survive."
@@ -49,12 +58,13 @@ def explanation(result: GroupSearch) -> Iterator[str]:
         source = "since too few are candidates for a median"
     yield (
         "A survivor’s response goes with the outcome’s, between people, beyond both zero and a "
-        f"correlation of {number(fit.path_correlation)}, {source}, at a family-wise error rate of "
-        f"{alpha}%."
+        f"correlation of {number(fit.path_correlation)}, {source}, with a corrected p below "
+        f"{alpha}. That correction assumes that all parcels go with the outcome alike, and in real "
+        "brains they do not."
     )
     names = result.runners_up["region"].tolist()
     if names:
-        yield f"Only at a false discovery rate of {alpha}%: {first_few(names, _MOST_PRINTED)}."
+        yield f"Only with the more lenient FDR correction: {first_few(names, _MOST_PRINTED)}."
     if result.survivors.empty:
         yield (
             "That does not show that no parcel mediates: a search misses weak mediators, and those "
@@ -65,13 +75,20 @@ def explanation(result: GroupSearch) -> Iterator[str]:
 def search_summary(result: GroupSearch) -> str:
     """Give the headline, the strongest rows, whatever qualifies them, and the next commands."""
     analysis, survivors = result.analysis, result.survivors["region"].tolist()
-    rows = [["region", "N", "indirect effect AB", "correlation", "p", "p (FDR)", "p (family-wise)"]]
-    for row in result.fit.ranked.head(max(_MOST_NAMED, len(survivors))).to_dict("records"):
+    rows = [["rank", "region", "N", "score", "indirect effect AB", "p (FDR)", "p (family-wise)"]]
+    for row in result.leading(_MOST_NAMED).to_dict("records"):
         effect = Estimate(row["AB"], ci_lower=row["ci_lower"], ci_upper=row["ci_upper"])
-        correlation = number(row["explaining_correlation"]).replace("−", "-")
-        tests = (p_value(row[name]) for name in ("p_value", "p_fdr", "p_fwe"))
-        cells = [str(row["n_participants"]), estimate_cell(effect), correlation, *tests]
-        rows.append([row["region"], *cells])
+        rows.append(
+            [
+                "" if pd.isna(row["rank"]) else str(row["rank"]),
+                row["region"],
+                str(row["n_participants"]),
+                number(row["score"]).replace("−", "-"),
+                estimate_cell(effect),
+                p_value(row["p_fdr"]),
+                p_value(row["p_fwe"]),
+            ]
+        )
     lines = [
         f"{analysis.design.label} -> every parcel -> {analysis.regions.outcome.name}: "
         f"{sample_size(result.cohort)}, {result.model.lags} lags, "
@@ -83,8 +100,7 @@ def search_summary(result: GroupSearch) -> str:
         "",
         " ".join(explanation(result)),
     ]
-    if result.commands:
-        lines.append(CAUTION)
+    lines.append(CAUTION)
     if result.overlapping:
         overlapping = first_few(list(result.overlapping))
         lines.append(f"Left out for overlapping the outcome: {overlapping}.")
@@ -133,11 +149,19 @@ def _tests(result: GroupSearch, works: Bibliography) -> Iterator[str]:
             "correlation of A with the total effect had to lie beyond both zero and that value."
         )
     yield (
-        "Its p-value was the largest of those for A and for that correlation. The family-wise "
-        f"error was controlled by the maximum statistic over {inference.n_flips:,} sign flips of "
+        "Its p-value was the largest of those for A and for that correlation. It was corrected "
+        f"by the maximum statistic over {inference.n_flips:,} sign flips of "
         f"{result.cohort.covariates.families.unit} {works.cite(references.PERMUTATION)} "
         f"(random seed {inference.random_seed}), "
-        f"and the false discovery rate by the step-up procedure {works.cite(references.FDR)}. The "
+        f"and by the step-up FDR procedure {works.cite(references.FDR)}. The "
         f"{setting(100 * inference.confidence_level)}% intervals were Fieller’s "
         f"{works.cite(references.FIELLER)}, and were not corrected for selection."
+    )
+    yield (
+        f"A parcel was said to survive at a corrected p below "
+        f"{setting(1 - inference.confidence_level)}. These corrections assume one correlation for "
+        "all parcels, so in real brains they do not control the error rate, and the search was "
+        "read as a ranking. Responding parcels were ranked by the size of the correlation between "
+        "participants of their A with the total effect, corrected for estimation error, after up "
+        f"to {COMPONENTS} principal components of those parcels’ A had been removed from both."
     )

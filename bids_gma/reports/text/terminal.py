@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -16,8 +17,8 @@ from bids_gma.records.comparison import GroupComparison
 from bids_gma.records.pair import GroupPair
 from bids_gma.reports.pages.group_view import GroupView
 from bids_gma.reports.text import comparison
-from bids_gma.reports.text.answer import correlation_sentences, headline
-from bids_gma.reports.text.formats import Estimate, p_value
+from bids_gma.reports.text.answer import correlation_sentences, covariate_claims, headline, rank
+from bids_gma.reports.text.formats import Estimate
 from bids_gma.reports.text.sample import sample_size
 
 _ALPHA = 0.05
@@ -32,6 +33,9 @@ def summary(result: GroupPair) -> str:
         f"{result.model.first_level} first level",
         "",
         f"Verdict: {headline(result)}",
+        "",
+        f"Rank: {rank(result)}",
+        *(f"Covariate: {claim}" for claim in covariate_claims(result).values()),
         "",
         *_estimates(result),
         "",
@@ -67,7 +71,7 @@ def pairs_summary(
     intervals: dict[str, dict[str, tuple[float, float]]] = {}
     for row in shown.to_dict("records"):
         effect = Estimate(row["AB"], math.nan, row["ci_lower"], row["ci_upper"])
-        tests = (p_value(row[name]) for name in ("p_value", "p_fdr", "p_fwe"))
+        tests = [replace(effect, p_value=row[x]).shown_p for x in ("p_value", "p_fdr", "p_fwe")]
         rows.append([row["name"], row["method"], estimate_cell(effect), *tests])
         if row["p_fwe"] < _ALPHA:
             intervals.setdefault(row["name"], {})[row["method"]] = effect.ci_lower, effect.ci_upper
@@ -79,7 +83,8 @@ def pairs_summary(
             *aligned(rows),
             "",
             f"Each analysis's own verdict is uncorrected. At a family-wise {_ALPHA:.0%}, by both "
-            f"{' and '.join(DECIDERS)}, it stands for: {', '.join(passing) or 'none'}.",
+            f"{' and '.join(DECIDERS)}, it stands for: {', '.join(passing) or 'none'}. That "
+            "makes no conditional verdict supported.",
             *(warning_line([finding]) for finding in findings),
             *left_out_lines(left_out),
         ]
@@ -98,8 +103,10 @@ def comparison_summary(result: GroupComparison) -> str:
         methods = list(found) if key == "AB" else comparison.deciding(result)
         for method in methods:
             cells = (estimate_cell(each[method][key]) for each in (*own, found))
-            rows.append([method, *cells, _p(found[method][key])])
+            rows.append([method, *cells, found[method][key].shown_p])
         tables += [*aligned(rows), ""]
+        if key == "AB":
+            tables.insert(-1, comparison.refitted_note(result))
     rows = []
     for method in comparison.deciding(result):
         paths = [estimate_cell(found[method][path]) for path in "ABC"]
@@ -137,7 +144,7 @@ def _estimates(result: GroupPair) -> list[str]:
     rows = [["method", "delta", "direct effect C", "indirect effect AB", "p (AB)"]]
     for method, fit in view.estimates.items():
         cells = [estimate_cell(fit[name]) for name in ("delta", "C", "AB")]
-        rows.append([method, *cells, _p(fit["AB"])])
+        rows.append([method, *cells, fit["AB"].shown_p])
     lines = aligned(rows)
     judged = [name for name in view.methods if name == result.lead_method or name in DECIDERS]
     rows = [["method", "A (to the mediator)", "B (to the outcome)"]]
@@ -152,7 +159,7 @@ def _estimates(result: GroupPair) -> list[str]:
             continue
         for name in judged:
             fit = view.estimates[name]
-            rows = [[str(key), estimate_cell(fit[key]), _p(fit[key])] for key in keys]
+            rows = [[str(key), estimate_cell(fit[key]), fit[key].shown_p] for key in keys]
             lines += ["", *aligned([[f"{kind} ({name})", title, "p"], *rows])]
     return lines
 
@@ -205,10 +212,6 @@ def _levels(result: GroupPair) -> Iterator[str]:
 def estimate_cell(row: Estimate) -> str:
     """Give an estimate with its interval."""
     return f"{row.shown} {row.interval}".rstrip().replace("−", "-")
-
-
-def _p(row: Estimate) -> str:
-    return "n/a" if row.unbounded else p_value(row.p_value)
 
 
 def aligned(rows: list[list[str]]) -> list[str]:

@@ -118,6 +118,13 @@ def same_scans(first: Cohort, second: Cohort) -> bool:
     return _stems(first) == _stems(second)
 
 
+def same_noise(first: Cohort, second: Cohort) -> bool:
+    """Tell whether the sides are two treatments in the same regions of the same scans."""
+    one, other = first.analysis, second.analysis
+    treatments_differ = (one.design, one.weights) != (other.design, other.weights)
+    return treatments_differ and same_regions(one, other) and same_scans(first, second)
+
+
 def _stems(cohort: Cohort) -> list[str]:
     stems = []
     for participant in cohort.participants:

@@ -10,6 +10,7 @@ from bids_gma.analysis.comparison import (
     fit_comparison,
     side_findings,
 )
+from bids_gma.analysis.reference import Reference
 from bids_gma.derivatives.comparison import comparison_files
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.kinds import COMPARISON
@@ -18,7 +19,7 @@ from bids_gma.reports.text.comparison import comparison_methods, headline
 from bids_gma.reports.text.terminal import comparison_summary
 from bids_gma.settings.inference import Compared
 from bids_gma.settings.sections import GroupSettings, Inference
-from bids_gma.workflows.compare.checks import same_regions, same_scans, unlike
+from bids_gma.workflows.compare.checks import same_noise, same_regions, same_scans, unlike
 from bids_gma.workflows.compare.sides import Side, gather_sides
 from bids_gma.workflows.group.fit import choices_of, collect, runner, series_of
 from bids_gma.workflows.group.job import GroupJob, GroupOutput
@@ -41,6 +42,7 @@ def plan_comparison(settings: GroupSettings) -> GroupJob:
             series_of(second.cohort),
             choices_of(first.cohort.model, inference),
             same_regions=same_regions(first.cohort.analysis, second.cohort.analysis),
+            same_noise=same_noise(first.cohort, second.cohort),
             run=runner(settings.execution.nprocs),
         )
         result = _collect(first, second, inference, fit)
@@ -72,8 +74,8 @@ def _collect(
     first: Side, second: Side, inference: Inference, fit: ComparisonFit
 ) -> GroupComparison:
     names = first.name, second.name
-    one = collect(first.cohort, inference, fit.sides[0])
-    other = collect(second.cohort, inference, fit.sides[1])
+    one = collect(first.cohort, inference, fit.sides[0], Reference())
+    other = collect(second.cohort, inference, fit.sides[1], Reference())
     findings = (
         *unlike(first.cohort, second.cohort),
         *comparison_findings(fit),
@@ -89,4 +91,6 @@ def _collect(
         sharing_delta=fit.sharing_delta,
         same_regions=same_regions(first.cohort.analysis, second.cohort.analysis),
         same_scans=same_scans(first.cohort, second.cohort),
+        same_noise=fit.same_noise,
+        deciders=fit.deciders,
     )

@@ -39,6 +39,17 @@ def with_warnings(cohort: Cohort, found: Sequence[tuple[Finding, Sequence[str]]]
             f"Some runs of {name_some(lost)} could not be used. Their reports and sidecars say why."
         )
         concerning.append((CohortCode.RUNS_LEFT_OUT(text), lost))
+    touching = [
+        x.label for x in participants if any(run.mediator_touches_outcome for run in x.runs)
+    ]
+    if touching:
+        who = "" if len(touching) == len(participants) else f" in {name_some(touching, 5)}"
+        text = (
+            f"The mediator touches the outcome{who}. Smoothing and registration mix neighbours' "
+            "signals, which looks like mediation, and makes a region stand out. Do not rely on the "
+            "result unless it holds with unsmoothed data and a gap between the two regions."
+        )
+        concerning.append((CohortCode.MEDIATOR_TOUCHES_OUTCOME(text), touching))
     findings = [*group_timing(cohort.task_fits, cohort.timed_families), *carried(participants)]
     concerned: dict[str, set[str]] = defaultdict(set)
     for participant in participants:

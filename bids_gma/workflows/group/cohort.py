@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from bids_gma.derivatives.catalogue import find_analyses
+from bids_gma.derivatives.lineage import found_by
 from bids_gma.derivatives.origins import WITHDRAWN, Origins
 from bids_gma.derivatives.participant import NewerFormatError, read_participant
 from bids_gma.derivatives.paths import AnalysisPaths
@@ -213,6 +214,7 @@ class _CohortBuilder:
             considered=dict(sorted(self._considered.items())),
             traits=traits.described,
         )
+        cohort = replace(cohort, found_by=found_by(self._paths, cohort.analysis, cohort.labels))
         found = [*self._origins.findings(participants), *self._filter_warnings]
         of_columns = list(traits.findings(labels))
         if not relate and not self._settings.inference.families:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bids_gma.analysis.checks import group_findings
 from bids_gma.analysis.fit import Choices, GroupFit, GroupSeries
+from bids_gma.analysis.reference import Reference, standing_of
 from bids_gma.analysis.tables import GroupTables, group_tables, robustness
 from bids_gma.design.traits import MEASURES
 from bids_gma.model.group.sample import Fits
@@ -45,9 +46,10 @@ def runner(nprocs: int) -> Runner:
     return run
 
 
-def collect(cohort: Cohort, inference: Inference, fit: GroupFit) -> GroupPair:
-    """Tabulate and check a fit."""
-    tables = with_facts(group_tables(fit), cohort)
+def collect(cohort: Cohort, inference: Inference, fit: GroupFit, reference: Reference) -> GroupPair:
+    """Rank the mediator, and tabulate and check its fit."""
+    standing = standing_of(fit, reference, cohort.analysis.regions.mediator.name)
+    tables = with_facts(group_tables(fit, standing), cohort)
     caveat = omega_caveat(fit.group.runs)
     if fit.omega:
         caveat += " A separate estimate of Ω corrects it."
@@ -60,6 +62,8 @@ def collect(cohort: Cohort, inference: Inference, fit: GroupFit) -> GroupPair:
         robustness=robustness(tables),
         omega_caveat=caveat,
         parameters=fit.parameters,
+        standing=standing,
+        no_reference=reference.why_none,
     )
 
 

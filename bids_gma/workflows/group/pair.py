@@ -1,17 +1,20 @@
 """The group level of one mediator and one outcome."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from bids_gma.analysis.fit import fit_group
 from bids_gma.derivatives.pair import pair_files
+from bids_gma.derivatives.participant import read_participant
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.records.group import Cohort
-from bids_gma.reports.text.answer import headline
+from bids_gma.reports.text.answer import covariate_claims, headline
 from bids_gma.reports.text.citation import pair_methods
 from bids_gma.reports.text.terminal import summary
 from bids_gma.settings.sections import GroupSettings
 from bids_gma.workflows.group.fit import choices_of, collect, runner, series_of
 from bids_gma.workflows.group.job import GroupJob, GroupOutput
+from bids_gma.workflows.group.reference import reference_of
 
 if TYPE_CHECKING:
     from bids_gma.reports.pages.group import GroupReport
@@ -22,9 +25,10 @@ def plan_pair(paths: AnalysisPaths, cohort: Cohort, settings: GroupSettings) -> 
     links = paths.report_links(cohort.labels)
 
     def make() -> GroupOutput:
+        reference = reference_of(cohort, partial(read_participant, paths, parcels=True))
         choices = choices_of(cohort.model, settings.inference)
         fit = fit_group(series_of(cohort), choices, runner(settings.execution.nprocs))
-        result = collect(cohort, settings.inference, fit)
+        result = collect(cohort, settings.inference, fit, reference)
 
         def page() -> "GroupReport":
             from bids_gma.reports.pages.group import group_report
@@ -33,7 +37,7 @@ def plan_pair(paths: AnalysisPaths, cohort: Cohort, settings: GroupSettings) -> 
 
         return GroupOutput(
             result,
-            pair_files(result),
+            pair_files(result, covariate_claims(result)),
             headline(result),
             summary(result),
             pair_methods(result),

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bids_gma.analysis.parcels import first_levels
 from bids_gma.analysis.preparation import preparation_findings
-from bids_gma.analysis.search import SearchChoices, check_search_size, first_levels, search_group
+from bids_gma.analysis.search import SearchChoices, check_search_size, search_group
 from bids_gma.derivatives.participant import read_participant
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.search import map_files, search_files

@@ -1,5 +1,6 @@
 """Put a folder's group results side by side, a row for each."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
@@ -29,7 +30,7 @@ def results_table(results: Sequence[StoredResult], outdated: Sequence[str | None
         for index, text in _differences(family).items():
             rows[index]["options"] = text
     table = pd.DataFrame(rows, columns=list(RESULT_COLUMNS))
-    return table.astype({"n_participants": "Int64"})
+    return table.astype(dict.fromkeys(["n_participants", "rank", "n_regions"], "Int64"))
 
 
 def _identity(result: StoredResult) -> dict[str, object]:
@@ -65,6 +66,9 @@ def _answer(result: StoredResult) -> dict[str, object]:
     notes = result.notes
     answer = {"conclusion": notes.get("Conclusion"), "verdict": notes.get("Verdict")}
     answer["doubts"] = ",".join(doubts_in(result.findings)) or None
+    standing = notes.get("Standing")
+    if standing and standing["Rank"]:
+        answer |= {"rank": standing["Rank"], "n_regions": standing["Regions"]}
     table = result.table(result.paths.kind.tables[0])
     if "parameter" not in table:
         return answer
@@ -72,7 +76,7 @@ def _answer(result: StoredResult) -> dict[str, object]:
     for row in table[table["parameter"] == "AB"].to_dict("records"):
         for prefix, method in (("", notes["LeadMethod"]), ("slope_", "slope")):
             if row["method"] == method:
-                answer[f"{prefix}AB"] = row["estimate"]
+                answer[f"{prefix}AB"] = None if math.isinf(row["ci_lower"]) else row["estimate"]
                 answer[f"{prefix}ci_lower"] = row["ci_lower"]
                 answer[f"{prefix}ci_upper"] = row["ci_upper"]
     return answer

@@ -77,6 +77,10 @@ def _claim_output(settings: ParticipantSettings, plan: Plan, study: Study) -> No
         if each.regions.searched:
             with single_file(each.regions.searched) as atlas:
                 keep_atlas(settings.output_dir, each.analysis, atlas)
+    if (settings.output_dir / "group").exists():
+        from bids_gma.derivatives.lineage import note_searches
+
+        note_searches([(each.paths, each.analysis) for each in plan.analyses])
     for paths, labels in pending:
         for label in labels:
             mark_unfinished(paths, label)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bids_gma.analysis.search import first_levels
+from bids_gma.analysis.parcels import first_levels
 from bids_gma.errors import DataError
 from bids_gma.extraction.coverage import Parcel, RegionMean
 from bids_gma.findings.finding import Finding
