@@ -90,7 +90,7 @@ class SearchResult(Shown):
         )
         notes = [
             f"Pass the family-wise test: {', '.join(self.survivors) or 'none'}",
-            "This is a ranking, best first. Real brains give survivors with no mediator, so each is "
+            "This is a ranking, best first. Real brains give survivors with no mediator: each is "
             "only a candidate for a new study.",
         ]
         return Summary(title, [_SHOWN, *rows], notes, self.warnings)

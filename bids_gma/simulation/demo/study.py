@@ -1,7 +1,6 @@
 """Write a simulated study as a BIDS dataset with fMRIPrep's derivatives."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 
 from bids_gma.derivatives.files import write_bytes, write_json, write_text
 from bids_gma.derivatives.tables import table_text
+from bids_gma.simulation.demo.bystanders import with_areas, with_series
 from bids_gma.simulation.demo.images import (
     CONTROL,
     MEDIATOR,
@@ -62,8 +62,13 @@ def write_study(
     participant's data depend on the seed and their number, not on how many others there are.
     Age and diagnosis have no effect on the paths.
     """
-    simulate = partial(simulate_run, study=study, n_volumes=n_volumes)
-    return write_runs(folder, make_phantom(voxel_size), simulate, n_participants, seed)
+    phantom = with_areas(make_phantom(voxel_size))
+
+    def simulate(rng: np.random.Generator) -> SimulatedRun:
+        run = simulate_run(rng, study, n_volumes)
+        return with_series(rng.spawn(1)[0], run, len(phantom.regions) - run.series.shape[1])
+
+    return write_runs(folder, phantom, simulate, n_participants, seed)
 
 
 def write_runs(
