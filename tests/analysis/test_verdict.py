@@ -1,9 +1,11 @@
 import itertools
 import math
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
+from bids_gma.analysis.reference import Standing
 from bids_gma.analysis.verdict import Verdict
 from bids_gma.findings.catalogue import by_cause
 from bids_gma.findings.fit import FitCode
@@ -16,13 +18,17 @@ CURVE = pd.DataFrame(
 )
 
 
-def judge(findings=(), controls=(), delta=None, assumed=0.0, **intervals):
-    rows = [(method, "AB", 0.2, *ends) for method, ends in intervals.items() if ends]
+def ranked(rank, count=40):
+    return Standing(pd.DataFrame({"region": range(count)}), "preSMA", rank, 1, 30)
+
+
+def judge(findings=(), controls=(), delta=None, assumed=0.0, known=(), **intervals):
+    rows = [(method, "AB", sum(ends) / 2, *ends) for method, ends in intervals.items() if ends]
     if intervals.get("slope"):
         rows += [("slope", "path_correlation", assumed, *NONE)]
         rows += [("slope", "explaining_correlation", 0.75, 0.62, 0.84)]
     table = pd.DataFrame(rows, columns=["method", "parameter", "estimate", "ci_lower", "ci_upper"])
-    found = Verdict.of(table, findings, controls, delta, CURVE)
+    found = replace(Verdict.of(table, findings, controls, delta, CURVE), **dict(known))
     return found.conclusion.value, pair_claim(found, "stop", "preSMA", "M1")
 
 
@@ -36,8 +42,9 @@ def judge(findings=(), controls=(), delta=None, assumed=0.0, **intervals):
         ),
         ({"bcd": BELOW, "slope": BELOW}, "conditional", "a negative indirect effect of stop on M1"),
         ({"bcd": ABOVE, "slope": BELOW}, "disagree", "but slope finds a negative one"),
-        ({"bcd": ABOVE, "slope": TOUCHING}, "disagree", "the methods disagree"),
-        ({"bcd": ACROSS, "slope": ABOVE}, "disagree", "bcd does not exclude zero, but slope"),
+        ({"bcd": ABOVE, "slope": TOUCHING}, "disagree", "slope’s estimate (0.150) is compatible"),
+        ({"bcd": ACROSS, "slope": ABOVE}, "disagree", "bcd’s estimate (0.100) is compatible"),
+        ({"bcd": ABOVE, "slope": (-0.1, 0.1)}, "disagree", "the methods disagree"),
         ({"bcd": ACROSS, "slope": ACROSS}, "not_established", "neither bcd nor slope"),
         ({"bcd": ABOVE, "slope": OPEN}, "cannot_tell", "slope cannot tell"),
         ({"bcd": ABOVE}, "unconfirmed", "slope was not run"),
@@ -51,17 +58,37 @@ def test_the_verdict_follows_both_intervals(intervals, conclusion, words):
     assert (found, words in text) == (conclusion, True), text
 
 
-def test_only_agreement_with_a_control_and_no_doubt_is_called_support():
+def test_only_agreement_on_a_mediator_that_stands_out_is_called_support():
     ends = (ABOVE, BELOW, ACROSS, OPEN, NONE, None)
     doubts = ((), (FitCode.STANDARDISED_SERIES(""),), (FitCode.OUTLIERS(""),))
-    for bcd, slope, controls, findings, delta in itertools.product(
-        ends, ends, ((), ("V1",)), doubts, (None, 0.3)
-    ):
-        _, text = judge(findings, controls, delta, bcd=bcd, slope=slope, marginal=ABOVE)
+    for bcd, slope, findings, delta in itertools.product(ends, ends, doubts, (None, 0.3)):
+        known = {"standing": ranked(2)}
+        word, text = judge(findings, (), delta, known=known, bcd=bcd, slope=slope, marginal=ABOVE)
         agree = bcd == slope and bcd in (ABOVE, BELOW)
         doubted = findings == doubts[1]
-        assert ("support" in text) == bool(agree and controls and not doubted and delta is None)
+        assert (word == "supported") == agree
+        assert ("support" in text) == (agree and not doubted and delta is None)
         assert ("look z-scored" in text) == (agree and doubted)
+
+
+@pytest.mark.parametrize("controls", [(), ("V1",)])
+@pytest.mark.parametrize(
+    ("known", "words"),
+    [
+        ({}, "could not be compared"),
+        ({"standing": ranked(None, 12)}, "could not be compared"),
+        ({"standing": ranked(3)}, "3rd of 40"),
+        ({"standing": ranked(1), "found_by": "searchToM1"}, "searchToM1"),
+    ],
+)
+def test_any_other_claim_is_conditional_whatever_the_controls(controls, known, words):
+    word, text = judge(controls=controls, known=known, bcd=ABOVE, slope=ABOVE)
+    assert (word, words in text, "support" in text) == ("conditional", True, False)
+
+
+def test_a_rejected_control_is_said_to_leave_slope_lenient():
+    assert "lenient" in judge(known={"rejected": ["V1"]}, bcd=ABOVE, slope=ABOVE)[1]
+    assert "lenient" not in judge(bcd=ABOVE, slope=ABOVE)[1]
 
 
 def test_an_assumed_correlation_is_stated():

@@ -6,7 +6,7 @@ from scipy import stats
 
 from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.inference.bootstrap import bootstrap_blocks
-from bids_gma.model.inference.intervals import uncertainty
+from bids_gma.model.inference.intervals import agreeing_with_p, uncertainty
 
 DRAWS = np.linspace(-1, 1, 1001)
 
@@ -55,3 +55,19 @@ def test_no_block_of_resamples_repeats_another():
     weights = np.vstack([block() for block in blocks])
     assert len(blocks) > 1
     assert len(np.unique(weights, axis=0)) == 500
+
+
+@pytest.mark.parametrize("bca", [False, True])
+@pytest.mark.parametrize(("count", "level"), [(100, 0.95), (200, 0.95), (1000, 0.95), (333, 0.9)])
+def test_an_interval_excludes_zero_exactly_when_its_p_is_below_the_level(count, level, bca):
+    rng = np.random.default_rng(count)
+    skewed = np.sort(rng.gamma(6, size=count))
+    jackknife = rng.gamma(2, size=30) if bca else None
+    changed = 0
+    for between in (skewed[1:] + skewed[:-1]) / 2:  # every count of draws below zero
+        draws = skewed - between
+        plain = uncertainty(6 - between, draws, level, jackknife)
+        found = agreeing_with_p(plain, draws, level)
+        assert (found.lower > 0 or found.upper < 0) == (found.p_value < round(1 - level, 12))
+        changed += found != plain
+    assert 0 < changed <= 4

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bids_gma.analysis.reference import Standing
+from bids_gma.model.algebra import Floats
 from bids_gma.reports.figures.canvas import (
     BLUE,
     GREEN,
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 # Each view's title, the axes that run across and up, and the letters at its two ends.
 _VIEWS = (("From above", 0, 1, "LR"), ("From the side", 1, 2, "PA"), ("From behind", 0, 2, "LR"))
 _PALE = "#dcdcdc"
+_MARGIN = 30.0  # mm
 
 
 def score_panels(view: GroupView) -> list[Panel]:
@@ -68,8 +70,10 @@ def _places(view: GroupView, title: str, plane: list[int], ends: str, axes: Axes
     standing, regions = view.result.verdict.standing, view.result.analysis.regions
     assert standing
     centers = standing.centers
+    everywhere = np.array(list(centers.values()))
+    _silhouette(everywhere[:, plane], axes)
     for names, colour, marker, size in (
-        (list(centers), _PALE, "o", 7),
+        (list(centers), "white", "o", 3.5),
         (standing.table["region"].tolist(), GREY, "o", 3.5),
         (standing.higher, ORANGE, "s", 6),
     ):
@@ -86,8 +90,18 @@ def _places(view: GroupView, title: str, plane: list[int], ends: str, axes: Axes
             axes.plot(x, y, "o", color=colour, markersize=12)
             axes.text(x, y, letter, color="white", ha="center", va="center", weight="bold", size=8)
     for x, letter in zip((0.03, 0.97), ends, strict=True):
-        axes.text(x, 0.93, letter, ha="center", color=GREY, transform=axes.transAxes)
-    axes.margins(0.12)
-    axes.set_aspect("equal", adjustable="datalim")
+        axes.text(x, 0.5, letter, ha="center", color=GREY, transform=axes.transAxes)
+    # One scale for every view.
+    half = np.ptp(everywhere, axis=0).max() / 2 + _MARGIN
+    x, y = (everywhere.min(axis=0) + everywhere.max(axis=0))[plane] / 2
+    axes.set(xlim=(x - half, x + half), ylim=(y - half, y + half), aspect="equal")
     axes.set_title(title)
     axes.set_axis_off()
+
+
+def _silhouette(points: Floats, axes: Axes) -> None:
+    """Shade what the regions' centres (n, 2) span, and about a region's radius beyond."""
+    from scipy.spatial import ConvexHull
+
+    corners = points[ConvexHull(points, qhull_options="QJ").vertices]  # QJ: they may lie in a line
+    axes.fill(*corners.T, color=_PALE, linewidth=20, joinstyle="round")

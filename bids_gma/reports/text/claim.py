@@ -183,8 +183,7 @@ def _mediation_found(verdict: Verdict, effect: str, mediator: str) -> list[str]:
             "lenient."
         )
     if supported:
-        stands_out = f"{mediator} stands out from the brain, as {_rank(verdict)}."
-        return [*sentences, stands_out, _LOOKS_THE_SAME]
+        return [*sentences, f"{mediator} also stands out from the brain.", _LOOKS_THE_SAME]
     condition = _assumed(verdict.correlation)
     if verdict.controls:
         condition = "correlate no more than that"

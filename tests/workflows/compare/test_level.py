@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.stored import ANALYSIS
-from bids_gma import fit_two_level
+from bids_gma import compare, fit_two_level, load_analysis
 from bids_gma.cli.main import main
 from bids_gma.derivatives.catalogue import mark_unfinished
 from bids_gma.derivatives.participant import read_participant
@@ -252,3 +252,27 @@ def test_before_and_after_from_images(tmp_path, capsys):
     assert "share one δ" in shown.out
     assert "warning" not in shown.err
     assert "Runs came from ses-b only" in (study.out / "desc-aVsb_report.html").read_text()
+
+
+def test_bcd_has_no_veto_on_two_treatments_in_the_same_scans(tmp_path, capsys):
+    """The outcome follows the mediator's response to the second treatment only."""
+    rng, first, second = np.random.default_rng(0), [], []
+    for _ in range(40):
+        one, other, *noise = rng.standard_normal((4, 150))
+        a = rng.normal(1, 0.5, 2)
+        mediator = a[0] * one + a[1] * other + noise[0]
+        outcome = rng.normal(0, 0.2) * one + (a[1] + rng.normal(0, 0.2)) * other + noise[1]
+        for side, treatment, nuisance in ((first, one, other), (second, other, one)):
+            series = np.column_stack([treatment, mediator, outcome])
+            side.append(series - np.outer(nuisance, nuisance @ series) / (nuisance @ nuisance))
+    study = TwoSides(tmp_path, (first, second), design=Design("stop"))
+    assert study.compare(resamples=100) == 0
+    by_bcd, notes = study.estimates().loc["AB"], study.sidecar()
+    assert by_bcd.ci_lower < 0 < by_bcd.ci_upper
+    assert (notes["Conclusion"], notes["Direction"]) == ("conditional", "positive")
+    assert "refitted here" in capsys.readouterr().out
+    sides = [load_analysis(study.out, name) for name in ("pre", "post")]
+    for given in (sides, [side.participants for side in sides]):
+        assert (
+            compare(*given, methods=["bcd", "slope"], n_resamples=100).conclusion == "conditional"
+        )
