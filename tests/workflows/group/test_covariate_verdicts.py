@@ -7,8 +7,8 @@ from tests.workflows.stored_study import StoredStudy
 
 
 def test_a_planted_difference_between_groups_is_claimed_and_no_other(tmp_path, capsys):
-    doubled = replace(DEMO_STUDY, paths=(2.4, 0.5, 0.4))
-    study = StoredStudy(tmp_path, [*DEMO_STUDY.draw(0, 30, 100), *doubled.draw(1, 30, 100)])
+    tripled = replace(DEMO_STUDY, paths=(1.2, 1.5, 0.4))
+    study = StoredStudy(tmp_path, [*DEMO_STUDY.draw(0, 30, 100), *tripled.draw(1, 30, 100)])
     study.describe(group=["a"] * 30 + ["b"] * 30, hand=["L", "R"] * 30)
     assert (
         study.run("--method", "bcd", "slope", "--covariates", "group", "hand", resamples=100) == 0

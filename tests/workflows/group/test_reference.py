@@ -126,7 +126,7 @@ def test_python_ranks_as_the_command_does(study):
     ages = pd.read_table(study.raw / "participants.tsv")
     found = mediate(own, reference=OTHERS, covariates=ages, lags=1, methods="slope")
     np.testing.assert_allclose(found.tables["reference"]["score"], table["score"], rtol=1e-6)
-    with pytest.raises(ValueError, match="no.*absent|No.*absent"):
+    with pytest.raises(ValueError, match="region absent"):
         mediate(own, reference=["absent"], methods="slope")
 
 
