@@ -15,7 +15,7 @@ def source(request):
 
 
 def test_a_planted_mediator_is_supported(source):
-    # Three in four are, so fewer than three of six has a chance of 4%.
+    # About seven in ten are, so fewer than three of six has a chance of 7%.
     found = [reference.run_study(source, 120, 0.5, seed, full=False) for seed in range(6)]
     assert sum(each["supported"] for each in found) >= 3
 
