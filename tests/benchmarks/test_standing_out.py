@@ -32,7 +32,9 @@ def test_with_nothing_planted_one_region_in_twenty_stands_out(source):
 
 
 def test_the_tables_are_printed(capsys):
-    reference.main("--sources networks --participants 30 --studies 1 --planted 1".split())
+    reference.main(
+        ["--sources", "networks", "--participants", "30", "--studies", "1", "--planted", "1"]
+    )
     assert capsys.readouterr().out.count("| networks | 30 |") == 2
     reference_variants.main(["--sources", "networks", "--studies", "1"])
     assert "| 3 components (in use) |" in capsys.readouterr().out
