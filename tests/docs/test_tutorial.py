@@ -54,6 +54,7 @@ def test_the_page_says_what_its_commands_give(followed, demo_folder):
         f"an AB of {ordinary.estimate['kkb', 'AB']:.2f},",
         f"analysis ({indirect('bcd')}; δ = {found['bcd', 'delta']:.2f})",
         f"slope estimator ({indirect('slope')})",
+        re.search(r"\w+ of \d+ responding regions", said)[0],
         f"In {re.search(r'M1: ([0-9]+) participants', said)[1]} participants",
     ]
     assert [text for text in quotations if text not in WORDS] == []

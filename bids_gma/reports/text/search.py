@@ -20,8 +20,8 @@ from bids_gma.reports.text.terminal import aligned, estimate_cell, left_out_line
 
 # The rates are those of docs/search.md.
 CAUTION = (
-    "Read this as a ranking, and not as a test. With real activations and no mediator planted, 63% "
-    "of searches of 60 people had a survivor, and 88% of searches of 120. A parcel whose response "
+    "Read this as a ranking, and not as a test. With real activations and no mediator planted, 41% "
+    "of searches of 60 people had a survivor, and 77% of searches of 120. A parcel whose response "
     "only follows a true mediator’s, or the outcome’s, ranks high too. Confirm a candidate in new "
     "participants."
 )
