@@ -17,11 +17,22 @@ from benchmarks.speed.images import image_rows
 from benchmarks.speed.measure import Row
 from benchmarks.speed.parcels import parcel_rows
 from benchmarks.speed.processes import process_rows
+from benchmarks.speed.reference import reference_rows
 from benchmarks.speed.scale import dataset_rows, group_rows, start_up_rows
 from benchmarks.speed.search import search_rows
 from benchmarks.speed.study import timed_study
 
-_PARTS = ("estimators", "images", "parcels", "dataset", "group", "start-up", "processes", "search")
+_PARTS = (
+    "estimators",
+    "images",
+    "parcels",
+    "dataset",
+    "group",
+    "reference",
+    "start-up",
+    "processes",
+    "search",
+)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -44,6 +55,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             "parcels": lambda: parcel_rows(scratch),
             "dataset": lambda: dataset_rows(scratch),
             "group": lambda: group_rows(scratch),
+            "reference": lambda: reference_rows(scratch),
             "start-up": start_up_rows,
             "processes": lambda: process_rows(study(), scratch),
             "search": lambda: search_rows(study()),

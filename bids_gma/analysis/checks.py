@@ -259,8 +259,9 @@ def _resamples(fit: GroupFit) -> Iterator[Finding]:
     needed = round(2 * _DRAWS_PER_TAIL / (1 - fit.choices.bootstrap.level))
     if methods and 0 < total < needed:
         yield FitCode.FEW_RESAMPLES(
-            f"{total} resamples are too few to place the intervals' ends. Use --n-bootstrap "
-            f"{max(needed, _USUAL_RESAMPLES)} for numbers that you report."
+            f"{total} resamples are too few to place the intervals' ends, and no p-value can be "
+            f"below {2 / (total + 1):.2g}. Use --n-bootstrap {max(needed, _USUAL_RESAMPLES)} for "
+            "numbers that you report."
         )
     for method in methods:
         resampled = fit.methods[method].resampled

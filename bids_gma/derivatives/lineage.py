@@ -31,7 +31,7 @@ def note_searches(analyses: Sequence[tuple[AnalysisPaths, Analysis]]) -> None:
     for result in find_results(root):
         if result.paths.kind == SEARCH:
             searches += result.sources
-    if not searches:
+    if not searches and not any(_file(paths).exists() for paths, _ in analyses):
         return
     existing = find_analyses(root)
     for paths, analysis in analyses:
@@ -65,7 +65,7 @@ def found_by(paths: AnalysisPaths, analysis: Analysis, labels: Sequence[str]) ->
 
 
 def _file(paths: AnalysisPaths) -> Path:
-    return paths.group_folder / f"{paths.entities}_origin.json"
+    return paths.root / "sourcedata" / f"{paths.entities}_origin.json"
 
 
 def _was_there(paths: AnalysisPaths, analysis: Analysis, labels: Sequence[str]) -> bool:

@@ -60,7 +60,9 @@ def write_results(root: Path, table: pd.DataFrame) -> None:
     if table.empty:
         _remove_table(path)
     else:
-        _update_table(path, table, RESULT_COLUMNS, {})
+        _update_table(
+            path, table, RESULT_COLUMNS, {"Sources": [f"bids::{x}" for x in table["table"]]}
+        )
 
 
 def write_summary(

@@ -3,6 +3,7 @@
 It holds two pairs with a control, their comparison, and a search.
 """
 
+import json
 import shutil
 from pathlib import Path
 
@@ -86,3 +87,10 @@ def test_one_that_lacks_a_newcomer_is_outdated(out):
     with pytest.warns(UserWarning, match="out of date.*sub-08"):
         assert load_analysis(out, "aTor").current is False
     assert load_analysis(out, "aTor", bids_dir=out.parent / "raw").current  # too old to enter
+
+
+def test_support_that_rested_on_a_control_alone_is_flagged(out):
+    assert "old_verdict" not in load_analysis(out, "aTor").warning_codes
+    path = out / "group" / "task-stop_desc-aTor_estimates.json"
+    write(path, json.loads(path.read_bytes()) | {"Conclusion": "supported"})
+    assert "old_verdict" in load_analysis(out, "aTor").warning_codes

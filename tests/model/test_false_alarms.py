@@ -181,7 +181,7 @@ def test_the_timing_profile_has_the_spread_of_chi_square_in_noise(persistence, n
     at_12_s = []
     for _ in range(400):
         regions = slow_noise(rng, (2, 200), persistence).T
-        profile, _ = shift_profile(task, regions, retained, 2.0, remove, 200 - n_nuisance)
+        profile, _, _ = shift_profile(task, regions, retained, 2.0, remove, 200 - n_nuisance)
         at_12_s.append(profile[-1])
     # This difference has Laplace's distribution: its size has a mean and a deviation of 1.
     assert np.abs(at_12_s).mean() == pytest.approx(1, abs=4 / np.sqrt(400))

@@ -11,7 +11,7 @@ def test_the_demo_finds_its_mediator_and_the_page_shows_the_table(tmp_path, visi
     table = pd.read_csv(next(report.parent.glob("group/*_search.tsv")), sep="\t", index_col=0)
     page = visit(report)
     assert "candidate mediator from stop to M1: R_preSMA." in page.inner_text(".headline")
-    assert "one at a time" in page.inner_text("#answer")
+    assert "as a ranking" in page.inner_text("#answer")
     first = page.locator("tbody tr").first
     assert first.get_attribute("data-region") == "R_preSMA"
     shown = first.locator("[data-column=explaining_correlation]").inner_text()

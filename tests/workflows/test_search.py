@@ -172,6 +172,8 @@ def test_a_survivors_command_reads_no_image_and_repeats_its_row(study, monkeypat
     assert table.n_participants[MEDIATOR] == N - 2
     monkeypatch.setattr("bids_gma.extraction.reader.extract", None)
     assert_the_command_repeats_the_row(study, table, notes)
+    (sidecar,) = study.out.glob("group/*_estimates.json")
+    assert json.loads(sidecar.read_bytes())["FoundBy"] == "searchToout"
 
 
 def test_results_are_kept_restored_or_protected(study, capsys):

@@ -57,14 +57,16 @@ def agreeing_with_p(found: Uncertainty, draws: Floats, level: float) -> Uncertai
     """Keep an interval from excluding zero when its p-value does not.
 
     The p-value counts the sample as one more draw, so for one or two counts of draws beyond zero
-    it is the stricter. The interval then reaches to the nearest of those draws.
+    it is the stricter. The interval then reaches to the nearest of those draws. With so few draws
+    that no p could pass, the p-value says nothing, and the interval stands.
 
     >>> draws = np.arange(-4.5, 195.0)
     >>> found = uncertainty(95.0, draws, 0.95)
     >>> round(found.lower, 3), round(found.p_value, 2), agreeing_with_p(found, draws, 0.95).lower
     (0.475, 0.06, -0.5)
     """
-    if found.p_value < round(1 - level, 12):
+    alpha, least_p = round(1 - level, 12), 2 / (np.isfinite(draws).sum() + 1)
+    if found.p_value < alpha or least_p >= alpha:
         return found
     if found.lower > 0 and (draws <= 0).any():
         return found._replace(lower=float(draws[draws <= 0].max()))

@@ -69,14 +69,13 @@ def test_a_larger_response_is_not_called_a_stronger_path_and_controls_count(
 
     monkeypatch.setattr(cohort, "read_participant", read)
     assert study.compare(resamples=40) == 0
-    assert study.sidecar()["Conclusion"] == "supported"
+    assert study.sidecar()["Conclusion"] == "conditional"
     assert "measured in v1" in study.sidecar()["Verdict"]
     assert re.search(r"A differs.* B is not established", capsys.readouterr().out)
 
 
-def test_no_difference_is_not_called_equality(study, capsys):
+def test_no_difference_is_not_called_equality(study):
     assert study.compare(resamples=40) == 0
-    assert "rest on the same scans" in capsys.readouterr().out
     assert study.sidecar()["Conclusion"] == "not_established"
     assert re.search(r"does not show .* equal", study.sidecar()["Verdict"])
 
@@ -270,7 +269,9 @@ def test_bcd_has_no_veto_on_two_treatments_in_the_same_scans(tmp_path, capsys):
     by_bcd, notes = study.estimates().loc["AB"], study.sidecar()
     assert by_bcd.ci_lower < 0 < by_bcd.ci_upper
     assert (notes["Conclusion"], notes["Direction"]) == ("conditional", "positive")
-    assert "refitted here" in capsys.readouterr().out
+    shown = capsys.readouterr().out
+    assert "refitted here" in shown
+    assert "rest on the same scans" in shown
     sides = [load_analysis(study.out, name) for name in ("pre", "post")]
     for given in (sides, [side.participants for side in sides]):
         assert (
