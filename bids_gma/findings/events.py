@@ -25,5 +25,6 @@ class EventCode(Code):
     CONDITION_VALUE_ABSENT = Stakes.NUMBERS, "a value of --condition that no file has"
     MODEL_SETTINGS_UNUSED = Stakes.NOTE, "a model's mask or software settings unused"
     MODEL_MISSING_VALUES = Stakes.NUMBERS, "missing values that a transformation counts as 1"
+    MODEL_REPLACE_UNUSED = Stakes.NUMBERS, "a model's Replace that finds none of its values"
     MODEL_NAMES_MISSING = Stakes.NUMBERS, "a name such as None that a model reads as missing"
     MODEL_COLUMN_ABSENT = Stakes.NUMBERS, "a column of a model's X that a run lacks"

@@ -16,6 +16,7 @@ import pandas as pd
 from bids_gma.design.events import EventsTable, Times
 from bids_gma.design.stats_model.names import named
 from bids_gma.design.stats_model.node import MISSING_WORDS, Node
+from bids_gma.design.stats_model.shape import listed
 from bids_gma.errors import DataError
 from bids_gma.findings.events import EventCode
 from bids_gma.findings.finding import Finding
@@ -41,6 +42,7 @@ def typed_events(events: EventsTable, times: Times, node: Node) -> TypedEvents:
     for column in named([*node.operands, *stems], list(rows.columns)):
         cells = events.table[column]
         levels = [word for word in MISSING_WORDS if f"{column}.{word}" in node.levels]
+        levels += _replaced_words(node, column, cells)
         if levels:
             rows[column] = cells.where(rows[column].notna() | cells.isin(levels))
         lost = cells[rows[column].isna() & cells.isin(MISSING_WORDS)]
@@ -55,6 +57,15 @@ def typed_events(events: EventsTable, times: Times, node: Node) -> TypedEvents:
         rows = rows.rename(columns={"amplitude": "amplitude_"})
     rows = rows.assign(onset=times.onsets, duration=times.durations)
     return TypedEvents(rows[~np.isnan(times.onsets)].reset_index(drop=True), tuple(warnings))
+
+
+def _replaced_words(node: Node, column: str, cells: pd.Series[str]) -> list[str]:
+    """List the words in a column that would be missing values, but which a ``Replace`` names."""
+    keys: set[str] = set()
+    for step in node.steps:
+        if step["Name"] == "Replace" and named(step["Input"], [column]):
+            keys.update(*listed(step["Replace"]))
+    return [word for word in MISSING_WORDS if word in keys and (cells == word).any()]
 
 
 def is_numeric(values: pd.Series) -> bool:

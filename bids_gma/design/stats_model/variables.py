@@ -22,9 +22,10 @@ from bids_gma.design.stats_model.names import Spelling, Step, named, operands
 from bids_gma.design.stats_model.node import Node
 from bids_gma.design.stats_model.reading import TypedEvents, as_numbers, is_numeric
 from bids_gma.design.stats_model.shape import listed
+from bids_gma.design.stats_model.values import as_levels, keys_by_value, meant_by, replaced
 from bids_gma.errors import DataError
 from bids_gma.findings.events import EventCode
-from bids_gma.findings.finding import Finding
+from bids_gma.findings.finding import Finding, first_few
 from bids_gma.inputs.bids.timing import Timing
 from bids_gma.inputs.upstream.confounds import RunConfounds, is_glob
 from bids_gma.model.algebra import Floats
@@ -35,6 +36,7 @@ _COMBINING = ("And", "Or", "Product", "Sum")
 _CALCULATING = (*_COMBINING, "Demean", "Lag", "Not", "Orthogonalize", "Scale", "Threshold")
 # pybids takes a missing value for 1 in these.
 _MISREAD_MISSING = ("And", "Not", "Or", "Product")
+_REPLACED_ATTRIBUTES = {"value": "values", "onset": "onset", "duration": "duration"}
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,8 @@ class _Run:
             self._convolve(step)
         elif step["Name"] == "Factor":
             self._factor(step)
+        elif step["Name"] == "Replace":
+            self._replace(step)
         elif step["Name"] == "Split":
             self._split(step)
         else:
@@ -161,6 +165,8 @@ class _Run:
                 "volume, so they cannot be combined"
             )
         gappy = [variable for variable in used if variable.values.isna().any()]
+        if gappy and _spreads_missing(step):
+            raise ValueError(_spreading_advice(step["Name"], gappy[0].name))
         if gappy and step["Name"] in _MISREAD_MISSING:
             text = (
                 f"pybids' {step['Name']} counts the missing values of {gappy[0].name} as 1. "
@@ -174,13 +180,21 @@ class _Run:
     def _factor(self, step: Step) -> None:
         """Put a missing value in no level. pybids fails on one, so it is shown another's level."""
         missing = {}
-        for name in self._names(step["Input"]):
+        names = self._names(step["Input"])
+        for name in names:
             variable = self.variables[name]
             present = variable.values.dropna()
             if len(present) < len(variable.values):
                 missing[name] = variable.values.isna().to_numpy()
                 variable.values = variable.values.fillna(present.iloc[0] if len(present) else 0)
                 variable.source = name  # which its levels inherit
+            variable.values = as_levels(variable.values)
+        if step.get("RefLevel") is not None:
+            references = []
+            for name, written in zip(names, _for_each(step, "RefLevel", names), strict=True):
+                meant = meant_by(written, self.variables[name].values.unique().tolist())
+                references.append(meant[0] if len(meant) == 1 else written)
+            step = step | {"RefLevel": references}
         self._by_pybids(step)
         for name, level in list(self.variables.items()):
             if level.source not in missing:
@@ -190,6 +204,29 @@ class _Run:
             level.source = "events"
             if rows.all():
                 del self.variables[name]
+
+    def _replace(self, step: Step) -> None:
+        """Replace by what the keys mean. pybids compares them as text, so it only names outputs."""
+        names = self._names(step["Input"])
+        tables = _for_each(step, "Replace", names)
+        attributes = _for_each({"Attribute": "value"} | step, "Attribute", names)
+        originals = []
+        for name, table, written in zip(names, tables, attributes, strict=True):
+            variable, attribute = self.variables[name], _REPLACED_ATTRIBUTES[written]
+            if not hasattr(variable, attribute):
+                raise ValueError(f"{name} is a confound or is convolved, so it has no {written}")
+            original = getattr(variable, attribute)
+            originals.append((variable, attribute, original))
+            values = pd.Series(original)
+            keys = keys_by_value(values, table)
+            if not keys:
+                self.warnings.append(_nothing_replaced(name, values, table))
+            values = replaced(values, {value: table[key] for value, key in keys.items()})
+            new = values if written == "value" else as_numbers(values).to_numpy(np.float64)
+            setattr(variable, attribute, new)
+        self._by_pybids(step | {"Replace": {}})
+        for variable, attribute, original in originals:  # pybids has made copies
+            setattr(variable, attribute, original)
 
     def _split(self, step: Step) -> None:
         """Give missing values the level ``nan``, which pybids cannot do from pandas 3 on."""
@@ -268,6 +305,42 @@ class _Run:
         doubts = oddities(self.convolved, self.info.duration)
         unconvolved = tuple(name for name in self.variables if name not in columns)
         return Variables(columns, self.trials, unconvolved, (*self.warnings, *doubts))
+
+
+def _for_each(step: Step, argument: str, names: list[str]) -> list[Any]:
+    """Give an argument for each input, whether it was written once or as a list."""
+    given = step[argument]
+    if not isinstance(given, list):
+        return [given] * len(names)
+    if len(given) != len(names):
+        raise ValueError(f"it needs one {argument} for each Input")
+    return given
+
+
+def _nothing_replaced(name: str, values: pd.Series, keys: Iterable[str]) -> Finding:
+    held = [str(value) for value in values.dropna().unique()] or ["only missing values"]
+    return EventCode.MODEL_REPLACE_UNUSED(
+        f"Replace changes nothing in {name}: it looks for {first_few(list(keys), 5)}, and this run "
+        f"has {first_few(held, 5)}. Write its keys as the values are written in the file."
+    )
+
+
+def _spreads_missing(step: Step) -> bool:
+    """Whether one missing value makes others missing, as in a regression or a spline."""
+    if step["Name"] == "Lag":
+        return step.get("Order") is None or any(np.ravel(step["Order"]))
+    return bool(step["Name"] == "Orthogonalize")
+
+
+def _spreading_advice(instruction: str, name: str) -> str:
+    advice = (
+        f"{name} has missing values, and {instruction} would make its other values missing too. "
+        f'Put a Scale of {name} first, with "Rescale": false and "ReplaceNa": "after", which '
+        "centres it and counts a missing value as the mean"
+    )
+    if instruction == "Lag":
+        advice += '. Or give Lag "Order": 0, which moves missing values like any other'
+    return advice
 
 
 def _orders_numbers(query: str) -> bool:
