@@ -153,8 +153,8 @@ def _findings(
     if families.count < _ADVISED_PARTICIPANTS:
         yield SearchCode.SMALL_SEARCH(
             f"{families.count} {families.unit} are too few for a search to find most mediators, so "
-            "finding none says little. Aim for 100 or more, or test a few pairs that you chose "
-            "beforehand."
+            "a parcel that fails says little. Aim for 100 or more, or test a few pairs that you "
+            "chose beforehand."
         )
     if search.given is None and search.median is None:
         text = (

@@ -30,6 +30,9 @@ def participant_frames(people: Sequence[Participant]) -> dict[str, list[pd.DataF
         "placing": placing(analysis),
         "refused_controls": refused_controls(people),
     }
+    if analysis.regions.search:  # whichever parcel the caller makes the mediator came from it
+        treatment, _, outcome = analysis.names
+        shared |= {"names": (treatment, "the mediator", outcome), "search": analysis.name}
     frames = {}
     for participant in people:
         own = []

@@ -128,7 +128,7 @@ def mediate(
         tables.verdict(findings, choices.assumed.delta),
         standing=standing,
         no_reference=study.reference.why_none,
-        found_by=study.cohort.found_by if study.cohort else None,
+        found_by=study.found_by,
     )
     terms, claims = study.series.covariates.terms, {}
     for term, own in tables.covariate_verdicts(terms, findings, choices.assumed.delta).items():

@@ -42,6 +42,7 @@ class Study:
     left_out: Mapping[str, str] = field(default_factory=dict)
     cohort: Cohort | None = None
     reference: Reference = field(default_factory=Reference)
+    found_by: str | None = None
 
 
 @dataclass(frozen=True)
@@ -204,7 +205,9 @@ def _read(participants: Any, keywords: Mapping[str, Any]) -> GivenSeries:
 def _of_given(given: GivenSeries, ids: Sequence[str], keywords: Mapping[str, Any]) -> Study:
     covariates = as_design(keywords["covariates"], keywords["families"], ids) if ids else None
     series = GroupSeries({name: given.runs[name] for name in ids}, covariates, given.refused)
-    return Study(series, given.attrs.get("names", _ROLES), given.findings)
+    return Study(
+        series, given.attrs.get("names", _ROLES), given.findings, found_by=given.attrs.get("search")
+    )
 
 
 def _of_cohort(cohort: Cohort, keywords: Mapping[str, Any]) -> Study:
@@ -213,7 +216,9 @@ def _of_cohort(cohort: Cohort, keywords: Mapping[str, Any]) -> Study:
     if keywords["controls"] is not OWN:
         series = _with_controls(series, cohort, as_names("controls", keywords["controls"]))
     left_out = {each.name: each.reason for each in cohort.left_out}
-    return Study(series, cohort.analysis.names, cohort.findings, left_out, cohort)
+    return Study(
+        series, cohort.analysis.names, cohort.findings, left_out, cohort, found_by=cohort.found_by
+    )
 
 
 def _with_controls(series: GroupSeries, cohort: Cohort, wanted: Sequence[str]) -> GroupSeries:

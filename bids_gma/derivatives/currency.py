@@ -91,7 +91,7 @@ class Currency:
         changed = []
         for label in result.sources[0].labels:
             if considered[label] is None:
-                differs = any(self._has_other_settings(each, label) for each in result.sources)
+                differs = any(self._was_redone(result, each, label) for each in result.sources)
             else:
                 differs = considered[label] != self._fingerprint(result.sources, label)
             if differs:
@@ -127,9 +127,12 @@ class Currency:
             return False
         return not self._origins.withdrawn({label: participant.provenance}, source.labels)
 
-    def _has_other_settings(self, source: Source, label: str) -> bool:
+    def _was_redone(self, result: StoredResult, source: Source, label: str) -> bool:
+        """Tell it for a result of an older format, which has no fingerprint of each participant."""
         outline = self._outline(source.paths, label)
         assert outline, "whoever entered and has none is lost"
+        if outline.format_version > result.notes["FormatVersion"]:
+            return True
         # Pooled participants may have had filter files of their own.
         now = replace(outline.analysis, bids_filter=source.analysis.bids_filter)
         return bool(option_differences(now, source.analysis))

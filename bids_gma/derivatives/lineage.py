@@ -2,19 +2,20 @@
 
 import contextlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from bids_gma.derivatives.catalogue import find_analyses
 from bids_gma.derivatives.files import encoded, json_text, remove, write_shared
-from bids_gma.derivatives.participant import stored_analysis
+from bids_gma.derivatives.participant import Outline, read_outline
 from bids_gma.derivatives.paths import AnalysisPaths
-from bids_gma.derivatives.results import Source, find_results
+from bids_gma.derivatives.results import Source, StoredResult, find_results
 from bids_gma.derivatives.tables import versions
 from bids_gma.kinds import SEARCH
 from bids_gma.records.participant import Analysis
 
+_RECORDED_SINCE = 3  # the format
 _DESCRIPTION = (
     "These searches had ranked this analysis's mediator, in these participants, before the "
     "analysis was first run."
@@ -22,28 +23,23 @@ _DESCRIPTION = (
 
 
 def note_searches(analyses: Sequence[tuple[AnalysisPaths, Analysis]]) -> None:
-    """Record, for each pair that is new to the folder, the searches that hold its mediator.
+    """Record the searches that hold each pair's mediator, unless it was analysed before them.
 
-    Only now can the order be told: a pair that was there before a search was chosen without it.
+    Only now, before the pair's results are written, can that order be told.
     """
     root = analyses[0][0].root
-    searches: list[Source] = []
-    for result in find_results(root):
-        if result.paths.kind == SEARCH:
-            searches += result.sources
-    if not searches and not any(_file(paths).exists() for paths, _ in analyses):
-        return
-    existing = find_analyses(root)
+    searches = [x for x in find_results(root) if x.paths.kind == SEARCH and x.sources]
+    existing = find_analyses(root) if searches else {}
     for paths, analysis in analyses:
-        if _was_there(paths, analysis, existing.get((paths.task, paths.name), ())):
+        if searches_behind(paths, analysis):
             continue
-        people: dict[str, set[str]] = {}
-        for search in searches:
-            if _ranks(search, analysis):
-                people.setdefault(search.paths.name, set()).update(search.labels)
-        if not people:
+        holding = [search for search in searches if _ranks(search.sources[0], analysis)]
+        if not holding or _chosen_beforehand(analysis, holding, existing):
             remove(_file(paths))
             continue
+        people: dict[str, set[str]] = {}
+        for search in holding:
+            people.setdefault(search.paths.name, set()).update(search.sources[0].labels)
         notes = {
             **versions(),
             "Description": _DESCRIPTION,
@@ -53,14 +49,20 @@ def note_searches(analyses: Sequence[tuple[AnalysisPaths, Analysis]]) -> None:
         write_shared(_file(paths), encoded(json_text(notes)))
 
 
-def found_by(paths: AnalysisPaths, analysis: Analysis, labels: Sequence[str]) -> str | None:
-    """Name a search that had ranked the mediator in any of these participants."""
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+def searches_behind(paths: AnalysisPaths, analysis: Analysis) -> dict[str, list[str]]:
+    """Give the searches that had ranked a pair's mediator, each with its participants' labels."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
         notes = json.loads(_file(paths).read_bytes())
         if notes["Mediator"] == analysis.regions.mediator.essence():
-            for name, searched in notes["Searches"].items():
-                if set(searched) & set(labels):
-                    return str(name)
+            return dict(notes["Searches"])
+    return {}
+
+
+def found_by(paths: AnalysisPaths, analysis: Analysis, labels: Sequence[str]) -> str | None:
+    """Name a search that had ranked the mediator in any of these participants."""
+    for name, searched in searches_behind(paths, analysis).items():
+        if set(searched) & set(labels):
+            return name
     return None
 
 
@@ -68,12 +70,35 @@ def _file(paths: AnalysisPaths) -> Path:
     return paths.root / "sourcedata" / f"{paths.entities}_origin.json"
 
 
-def _was_there(paths: AnalysisPaths, analysis: Analysis, labels: Sequence[str]) -> bool:
-    for label in labels:
-        stored = stored_analysis(paths, label)
-        if stored and stored.regions.mediator.essence() == analysis.regions.mediator.essence():
+def _chosen_beforehand(
+    pair: Analysis,
+    searches: Sequence[StoredResult],
+    existing: Mapping[tuple[str, str], Sequence[str]],
+) -> bool:
+    """Tell whether the folder held this mediator, under any name, before these searches."""
+    for (task, name), labels in existing.items():
+        paths = AnalysisPaths(searches[0].paths.root, task, name)
+        outline = _any_outline(paths, labels)
+        if outline is None or searches_behind(paths, outline.analysis):
+            continue
+        earlier = outline.analysis
+        same_parcel = earlier.regions.mediator.labels == pair.regions.mediator.labels
+        if not same_parcel or not _ranks(searches[0].sources[0], earlier):
+            continue
+        # An older format kept no record, so a survivor's pair is taken to be the search's.
+        survived = any(earlier.regions.mediator.name in x.notes["Commands"] for x in searches)
+        if outline.format_version >= _RECORDED_SINCE or not survived:
             return True
     return False
+
+
+def _any_outline(paths: AnalysisPaths, labels: Sequence[str]) -> Outline | None:
+    """Read someone's sidecar, even if a job that is redoing them has marked them unfinished."""
+    for label in labels:
+        outline = read_outline(paths, label, marked=True)
+        if outline:
+            return outline
+    return None
 
 
 def _ranks(search: Source, pair: Analysis) -> bool:

@@ -31,7 +31,7 @@ RESULT_COLUMNS = {
     "n_participants": "Participants who entered.",
     "conclusion": "The verdict in one word: Conclusion in its sidecar.",
     "doubts": "The codes of its warnings that can change the conclusion.",
-    "method": "The method that its summary leads with.",
+    "method": "The first method that its verdict rests on, or else the lead method.",
     "AB": "The indirect effect by that method; for a comparison the second's minus the first's.",
     "ci_lower": "The lower end of its interval.",
     "ci_upper": "The upper end of its interval.",

@@ -70,6 +70,7 @@ def inference_notes(result: GroupPair, verdict: Verdict) -> dict[str, object]:
     return {
         "Direction": _DIRECTIONS[verdict.direction],
         "LeadMethod": result.lead_method,
+        "DecidedBy": verdict.heard,
         "Resamples": resamples,
         "ReferenceLevels": {t.covariate: t.reference for t in result.terms if t.reference},
         "ResampledWithin": result.cohort.covariates.stratified,

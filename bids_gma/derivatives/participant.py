@@ -247,6 +247,7 @@ class Outline:
 
     analysis: Analysis
     provenance: Provenance
+    format_version: int
 
 
 @dataclass(frozen=True)
@@ -274,15 +275,15 @@ def read_participant(paths: AnalysisPaths, label: str, *, parcels: bool = False)
     raise DataError(reason.strip() or f"Its analysis has not finished. {_AGAIN}")
 
 
-def read_outline(paths: AnalysisPaths, label: str) -> Outline | None:
-    """Read a participant's main sidecar alone, if they are finished and it can be read."""
-    if os.path.lexists(paths.marker(label)):
+def read_outline(paths: AnalysisPaths, label: str, *, marked: bool = False) -> Outline | None:
+    """Read a participant's main sidecar alone, if it can be. They may be ``marked`` unfinished."""
+    if not marked and os.path.lexists(paths.marker(label)):
         return None
     path = _as_stored(paths, label).estimates(label).with_suffix(".json")
     try:
         notes = _sidecar(path, _bytes(path))
         analysis, _ = _analysis(json.dumps(notes["Settings"]))
-        return Outline(analysis, _provenance(notes))
+        return Outline(analysis, _provenance(notes), notes["FormatVersion"])
     except _DAMAGE:
         return None
 

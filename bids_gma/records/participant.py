@@ -149,7 +149,7 @@ class RunSeries:
             frozenset([(self.start_source, self.start_time)]),
             frozenset([self.upstream]),
             frozenset(self.extra_confounds),
-            frozenset([self.reference_source]) - {""},
+            frozenset([] if self.no_reference else [self.reference_source]) - {""},
         )
 
 

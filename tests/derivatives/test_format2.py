@@ -12,6 +12,9 @@ import pytest
 
 from bids_gma import compare, load_analysis, mediate, search_mediators
 from bids_gma.cli.main import main
+from bids_gma.derivatives.lineage import found_by, note_searches
+from bids_gma.derivatives.participant import stored_analysis
+from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.tables import read_table
 from tests.workflows.small_study import snapshot, write
 
@@ -94,3 +97,21 @@ def test_support_that_rested_on_a_control_alone_is_flagged(out):
     path = out / "group" / "task-stop_desc-aTor_estimates.json"
     write(path, json.loads(path.read_bytes()) | {"Conclusion": "supported"})
     assert "old_verdict" in load_analysis(out, "aTor").warning_codes
+
+
+def test_one_whose_participant_a_later_version_redid_is_outdated(out):
+    path = out / "sub-02" / "func" / "sub-02_task-stop_desc-aTor_estimates.json"
+    write(path, json.loads(path.read_bytes()) | {"FormatVersion": 3})
+    with pytest.warns(UserWarning, match="out of date.*sub-02"):
+        assert load_analysis(out, "aTor").current is False
+
+
+def test_a_pair_of_a_survivor_is_taken_to_come_from_the_search(out):
+    path = out / "group" / "task-stop_desc-searchTor_search.json"
+    write(path, json.loads(path.read_bytes()) | {"Commands": {"a": "bids-gma"}})
+    pairs = []
+    for name in ("aTor", "bTor"):
+        paths = AnalysisPaths(out, "stop", name)
+        pairs.append((paths, stored_analysis(paths, "01")))
+    note_searches(pairs)
+    assert [found_by(*pair, ["01"]) for pair in pairs] == ["searchTor", None]

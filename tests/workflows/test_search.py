@@ -390,11 +390,14 @@ def test_a_survivors_command_keeps_the_families_and_their_file(study, tmp_path):
     assert_the_command_repeats_the_row(study, *results(study))
 
 
-def test_a_survivors_command_leaves_an_analysis_of_its_usual_name_alone(study):
-    own = ["--treatment", "STOP", "--confounds", "none", "--mediator", "f", *study.options]
+@pytest.mark.parametrize("mediator", ["f", f"{MEDIATOR.replace('=', '-')}={MEDIATOR}"])
+def test_a_survivors_command_leaves_an_analysis_of_its_usual_name_alone(study, mediator):
+    own = ["--treatment", "STOP", "--confounds", "none", "--mediator", mediator, *study.options]
+    own += ["--participant-label", "03"]
     assert run(study, "participant", *own, "--name", "itsbxabToout", "--skip-reports") == 0
     before = snapshot(study.out, "sub-*/**/*desc-itsbxabToout_*")
-    assert run(study, "group", "--name", "searchToout", "--skip-reports") == 0
+    excluded = ["--exclude", "sub-03_run-2"]
+    assert run(study, "group", "--name", "searchToout", "--skip-reports", *excluded) == 0
     assert_the_command_repeats_the_row(study, *results(study))
     assert snapshot(study.out, "sub-*/**/*desc-itsbxabToout_*") == before
 

@@ -115,7 +115,9 @@ def correlation_sentences(view: GroupView) -> list[str]:
             "responsiveness no more than the controls do."
         ]
     else:
-        sentences = [f"{method} assumes a path correlation of {setting(assumed.estimate)}."]
+        sentences = [
+            f"{method} assumes a path correlation of {setting(round(assumed.estimate, 3))}."
+        ]
         measured = result.tables.controls["explaining_correlation"].dropna()
         if not measured.empty:
             sentences.append(f"The controls would put it at {number(measured.mean())}.")

@@ -85,7 +85,8 @@ def rank_sentence(verdict: Verdict, mediator: str, n_participants: int) -> str:
     """Give the mediator's rank in the brain, or say why it has none and how to get one."""
     standing = verdict.standing
     if standing is None or standing.rank is None:
-        return f"{mediator} could not be compared with the rest of the brain. {_unranked(verdict)}"
+        why = _unranked(verdict, n_participants)
+        return f"{mediator} could not be compared with the rest of the brain. {why}"
     ranked = f"{mediator} is {_rank(verdict)} in how closely its response goes with the outcome’s"
     if standing.n_participants < n_participants:
         ranked += f", in the {count(standing.n_participants, 'participant')} who have a reference"
@@ -153,10 +154,15 @@ def _rank(verdict: Verdict) -> str:
     return f"{ordinal(verdict.standing.rank)} of {verdict.standing.count} responding regions"
 
 
-def _unranked(verdict: Verdict) -> str:
+def _unranked(verdict: Verdict, n_participants: int) -> str:
     standing = verdict.standing
     if verdict.no_reference or standing is None:
         return verdict.no_reference or "No reference region is apart from it and from the outcome."
+    if 2 * standing.n_participants < n_participants:
+        return (
+            f"Only {standing.n_participants} of the {n_participants} participants have reference "
+            "regions. Run the participant level again for everyone, without --reference none."
+        )
     if standing.n_responding < FEWEST_REFERENCE:
         return (
             f"That needs {FEWEST_REFERENCE} other regions that clearly respond to the task in the "
@@ -236,7 +242,7 @@ def _difference_found(
 
 
 def _assumed(correlation: float) -> str:
-    return f"correlate at {setting(correlation)}" if correlation else "are uncorrelated"
+    return f"correlate at {setting(round(correlation, 3))}" if correlation else "are uncorrelated"
 
 
 def _correlation(value: float) -> str:

@@ -324,6 +324,11 @@ def _standing(result: GroupPair) -> list[str]:
             "A mediation was called supported only if the mediator’s score was also among the "
             f"most extreme 5%, on the side of B; it ranked {ordinal(standing.rank)}.",
         ]
+        if standing.n_participants < len(result.cohort.ids):
+            sentences.append(
+                f"The rank rested on the {standing.n_participants:,} participants who had most of "
+                "the reference regions."
+            )
     elif standing or result.no_reference:
         sentences.append("The mediator could not be ranked among other responding regions.")
     if result.cohort.found_by:

@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from bids_gma.derivatives.lineage import searches_behind
 from bids_gma.derivatives.participant import stored_analysis
 from bids_gma.derivatives.paths import AnalysisPaths
 from bids_gma.derivatives.provenance import option_differences, settings_fingerprint
@@ -92,12 +93,12 @@ class Commands:
         return replace(region, labels=value)
 
     def _free_name(self, parcel: Parcel, pair: Analysis, people: Sequence[Participant]) -> str:
-        """Give the usual name, unless an analysis with other settings has it."""
+        """Give the usual name, unless that would change an analysis that is not this search's."""
         name = self._usual_name(parcel)
         paths = AnalysisPaths(self.paths.root, self.paths.task, name)
         for participant in people:
             stored = stored_analysis(paths, participant.label)
-            if stored and option_differences(stored, pair):
+            if stored and (option_differences(stored, pair) or not searches_behind(paths, stored)):
                 suffix = settings_fingerprint(pair)[-_SUFFIX_LENGTH:]
                 return f"{name[: MAX_NAME - _SUFFIX_LENGTH]}{suffix}"
         return name

@@ -62,7 +62,7 @@ def _either(values: Sequence[str]) -> str:
 
 
 def _answer(result: StoredResult) -> dict[str, object]:
-    """Give the verdict, and AB by the lead method and by ``slope`` where there is one AB."""
+    """Give the verdict and, where there is one AB, its value by the lead method and ``slope``."""
     notes = result.notes
     answer = {"conclusion": notes.get("Conclusion"), "verdict": notes.get("Verdict")}
     answer["doubts"] = ",".join(doubts_in(result.findings)) or None
@@ -72,9 +72,11 @@ def _answer(result: StoredResult) -> dict[str, object]:
     table = result.table(result.paths.kind.tables[0])
     if "parameter" not in table:
         return answer
-    answer["method"] = notes["LeadMethod"]
+    deciding = notes.get("DecidedBy")
+    lead = deciding[0] if deciding else notes["LeadMethod"]
+    answer["method"] = lead
     for row in table[table["parameter"] == "AB"].to_dict("records"):
-        for prefix, method in (("", notes["LeadMethod"]), ("slope_", "slope")):
+        for prefix, method in (("", lead), ("slope_", "slope")):
             if row["method"] == method:
                 answer[f"{prefix}AB"] = None if math.isinf(row["ci_lower"]) else row["estimate"]
                 answer[f"{prefix}ci_lower"] = row["ci_lower"]

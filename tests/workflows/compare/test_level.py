@@ -2,6 +2,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks.stored import ANALYSIS
@@ -271,6 +272,7 @@ def test_bcd_has_no_veto_on_two_treatments_in_the_same_scans(tmp_path, capsys):
     assert (notes["Conclusion"], notes["Direction"]) == ("conditional", "positive")
     shown = capsys.readouterr().out
     assert "refitted here" in shown
+    assert pd.read_table(study.out / "group" / "results.tsv")["method"].tolist() == ["slope"]
     assert "rest on the same scans" in shown
     sides = [load_analysis(study.out, name) for name in ("pre", "post")]
     for given in (sides, [side.participants for side in sides]):

@@ -85,6 +85,13 @@ def test_with_no_reference_the_estimates_stay_and_the_claim_is_conditional(study
     assert "--reference none" in capsys.readouterr().out
 
 
+def test_a_reference_that_few_have_is_said_to_need_the_others(study, capsys):
+    most = ["--participant-label", *(f"{k:02}" for k in range(6, N + 1))]
+    assert participants(study, "--mediator", "m", "--reference", "none", *most) == 0
+    assert group(study)[1]["Conclusion"] == "conditional"
+    assert f"Only 5 of the {N} participants" in capsys.readouterr().out
+
+
 def test_a_damaged_reference_is_not_passed_over(study, capsys):
     next(study.out.glob("sub-03/**/*_reference.npy")).write_bytes(b"x")
     assert run(study, "group", *METHODS) == 65
@@ -126,6 +133,7 @@ def test_python_ranks_as_the_command_does(study):
     ages = pd.read_table(study.raw / "participants.tsv")
     found = mediate(own, reference=OTHERS, covariates=ages, lags=1, methods="slope")
     np.testing.assert_allclose(found.tables["reference"]["score"], table["score"], rtol=1e-6)
+    assert "search of these people" in found.ranking
     with pytest.raises(ValueError, match="region absent"):
         mediate(own, reference=["absent"], methods="slope")
 
@@ -134,15 +142,20 @@ def test_a_mediator_picked_after_a_search_of_the_same_people_is_never_supported(
     early = ["--participant-label", *(f"{k:02}" for k in range(1, 9))]
     assert participants(study, "--search") == 0
     assert run(study, "group", "--name", "searchTor", "--skip-reports", *early) == 0
-    assert participants(study, "--mediator", "m", "--name", "after") == 0
-    assert participants(study, "--mediator", "m") == 0
+    assert participants(study, "--mediator", "m", "--name", "again") == 0
+    assert group(study, "again")[1]["Conclusion"] == "supported"  # m was there before the search
 
+    for path in [
+        *study.out.glob("sub-*/**/*desc-mTor_*"),
+        *study.out.glob("sub-*/**/*desc-again_*"),
+    ]:
+        path.unlink()
+    assert participants(study, "--mediator", "m", "--name", "after") == 0
     table, notes = group(study, "after")
     assert (table["rank"]["m"], notes["Conclusion"]) == (1, "conditional")
     assert "searchTor" in notes["Verdict"]
     assert "searchTor" in (study.out / "logs" / "CITATION.md").read_text("utf-8")
     assert mediate(load_analysis(study.out, "after")).verdict == notes["Verdict"]
-    assert group(study)[1]["Conclusion"] == "supported"  # it was there before the search
     assert group(study, "after", "--exclude", *early[1:], "--overwrite")[1]["FoundBy"] is None
 
 
