@@ -17,6 +17,7 @@ from bids_gma.model.diagnostics.bandwidth import MISSING_BELOW, high_frequencies
 
 Noise = Callable[[np.random.Generator, int, float], Floats]
 REPETITION_TIMES = (0.4, 0.72, 1.0, 2.0, 3.0, 4.0)
+GAPS = (0.1, 0.2, 0.3, 0.4)  # shares of the volumes
 
 
 def autoregressive(rng: np.random.Generator, n: int, tr: float, memory: float = 2.0) -> Floats:
@@ -84,7 +85,12 @@ def share(series: Floats) -> float:
     return high_frequencies(series, np.isfinite(series), np.empty((len(series), 0)))[0]
 
 
-def simulated_rows(n_volumes: int, count: int) -> Iterator[list[str]]:
+def with_gaps(rng: np.random.Generator, series: Floats, gaps: float) -> Floats:
+    """Make volumes missing one by one at random, which leaves shorter stretches than bursts do."""
+    return np.where(rng.random(len(series)) < gaps, np.nan, series) if gaps else series
+
+
+def simulated_rows(n_volumes: int, count: int, gaps: float = 0.0) -> Iterator[list[str]]:
     """Give the share of series that are flagged at each TR, for each noise and each filter."""
     rng = np.random.default_rng(0)
     for name in (*ORDINARY, *FILTERS):
@@ -95,7 +101,7 @@ def simulated_rows(n_volumes: int, count: int) -> Iterator[list[str]]:
                 series = ORDINARY.get(name, autoregressive)(rng, n_volumes, tr)
                 if name in FILTERS:
                     series = FILTERS[name](series, tr)
-                flagged += share(series) < MISSING_BELOW
+                flagged += share(with_gaps(rng, series, gaps)) < MISSING_BELOW
             row.append(f"{flagged / count:.1%}")
         yield row
 
@@ -116,11 +122,14 @@ def real_series() -> dict[str, tuple[list[Floats], float]]:
 
 def real_rows() -> Iterator[list[str]]:
     """Count the real series that are flagged as they are, and after a filter at 0.08 Hz."""
+    rng = np.random.default_rng(0)
     for name, (series, tr) in real_series().items():
-        shares = np.array([share(each) for each in series])
-        filtered = np.array([share(ideal(np.nan_to_num(each), tr, 0.08)) for each in series])
-        counts = [str(np.sum(each < MISSING_BELOW)) for each in (shares, filtered)]
-        yield [name, str(len(series)), f"{np.nanmin(shares):.3f}", *counts]
+        smooth = [ideal(np.nan_to_num(each), tr, 0.08) for each in series]
+        for gaps in (0.0, *GAPS):
+            shares = np.array([share(with_gaps(rng, each, gaps)) for each in series])
+            filtered = np.array([share(with_gaps(rng, each, gaps)) for each in smooth])
+            counts = [str(np.sum(each < MISSING_BELOW)) for each in (shares, filtered)]
+            yield [name, f"{gaps:.0%}", str(len(series)), f"{np.nanmin(shares):.3f}", *counts]
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -129,11 +138,15 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--series", type=int, default=500, help="in each cell")
     count = parser.parse_args(argv).series
     if DATA.is_dir():
-        header = ["study", "series", "lowest power", "flagged", "flagged once filtered"]
+        header = ["study", "missing", "series", "lowest power", "flagged", "flagged once filtered"]
         print(markdown_table(header, real_rows()), end="\n\n", flush=True)
-    for n_volumes in (60, 200, 1000):
-        header = [f"{n_volumes} volumes", *(f"TR {tr:g} s" for tr in REPETITION_TIMES)]
-        print(markdown_table(header, simulated_rows(n_volumes, count)), end="\n\n", flush=True)
+    cases = [(n_volumes, 0.0) for n_volumes in (60, 200, 1000)]
+    cases += [(200, gaps) for gaps in GAPS]
+    for n_volumes, gaps in cases:
+        title = f"{n_volumes} volumes, {gaps:.0%} missing"
+        header = [title, *(f"TR {tr:g} s" for tr in REPETITION_TIMES)]
+        rows = simulated_rows(n_volumes, count, gaps)
+        print(markdown_table(header, rows), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -29,8 +29,7 @@ def unstated_low_pass(path: Path, design: RunDesign, regions: Floats, lags: int)
     """Do the same for one that only the ``regions`` (volumes, 1 or 2) show, as they were read."""
     if is_low_passed(design):
         return []
-    regressors = np.column_stack([design.treatment, *design.nuisance.values()])
-    cutoff = low_pass_cutoff(regions, design.retained, regressors)
+    cutoff = _cutoff(design, regions)
     if cutoff is None:
         return []
     hertz = cutoff / design.timing.repetition_time
@@ -48,7 +47,21 @@ def unstated_low_pass(path: Path, design: RunDesign, regions: Floats, lags: int)
     return [SeriesCode.LOW_PASS(text)]
 
 
+def refuse_filtered_control(design: RunDesign, series: Floats) -> None:
+    """Refuse a control's series (volumes,) if it was filtered and the pair's were not."""
+    if not is_low_passed(design) and _cutoff(design, series[:, None]) is not None:
+        raise DataError(
+            "Its series was low-pass filtered, unlike the mediator's and the outcome's, so the "
+            "comparison would be unfair. Make it again without the filter."
+        )
+
+
 def is_low_passed(design: RunDesign) -> bool:
     """Whether a run has been warned of a low-pass filter."""
     code = SeriesCode.LOW_PASS("").code
     return any(warning.code == code for warning in design.warnings)
+
+
+def _cutoff(design: RunDesign, regions: Floats) -> float | None:
+    regressors = np.column_stack([design.treatment, *design.nuisance.values()])
+    return low_pass_cutoff(regions, design.retained, regressors)

@@ -23,4 +23,4 @@ class RegionCode(Code):
     PEAKS_NOT_MNI = Stakes.NOTE, "peaks taken to be in a space that is not adult MNI"
     NO_BRAIN_MASK = Stakes.NOTE, "--brain-only on data that have no brain mask"
     CONTROL_OVERLAPS = Stakes.NUMBERS, "a control that overlaps the mediator or the outcome"
-    CONTROL_MISSING = Stakes.NUMBERS, "a control without enough signal in a run"
+    CONTROL_MISSING = Stakes.NUMBERS, "a control that is filtered, or lacks signal, in a run"

@@ -63,3 +63,19 @@ def test_no_real_series_is_flagged_until_it_is_filtered(shared_data):
         for each in series[:: 1 + len(series) // 300]:
             assert cutoff(each) is None, name
             assert cutoff(bench.ideal(np.nan_to_num(each), tr, 0.06)) is not None, name
+
+
+@pytest.mark.parametrize("period", [7, 9, 12])
+def test_a_filter_is_found_in_the_short_stretches_between_gaps(period):
+    ordinary = bench.autoregressive(np.random.default_rng(0), 200, 2.0)
+    retained = np.arange(200) % period != 5
+    assert cutoff(np.where(retained, ordinary, np.nan), retained) is None
+    for filling in (np.nan, 0):
+        filtered = np.where(retained, 100 + bench.ideal(ordinary, 2.0), filling)
+        assert cutoff(filtered, retained) is not None
+
+
+def test_a_steep_drift_in_a_very_short_run_is_no_filter():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        assert cutoff(np.linspace(0, 20, 20) ** 2 + bench.interpolated(rng, 20, 2.0)) is None

@@ -9,7 +9,7 @@ import numpy as np
 
 from bids_gma.derivatives.extractions import ExtractionStore
 from bids_gma.design.denoising import clean
-from bids_gma.design.low_pass import unstated_low_pass
+from bids_gma.design.low_pass import refuse_filtered_control, unstated_low_pass
 from bids_gma.design.matrix import RunDesign, design_run
 from bids_gma.design.misfit import check_run
 from bids_gma.design.repair import design_table
@@ -230,6 +230,7 @@ def _cleaned(
             of_regions.append(RegionCode.CONTROL_OVERLAPS(text))
         try:
             found = control.mean()
+            refuse_filtered_control(design, found.series)
             alike[name] = cleaned.alike(found.series)
             of_regions += found.warnings
         except DataError as error:  # the pair can do without it

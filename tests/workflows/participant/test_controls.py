@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.bandwidth import ideal
 from tests.workflows.small_study import AFFINE, SPHERES, STEM, SmallStudy, write
 
 MIDDLE = ["--control", "mid=0,0,0", "--radius", "3"]
@@ -83,3 +84,11 @@ def test_the_report_draws_each_control_that_is_in_view(study):
     assert "Three cuts through the control, mid" in html
     assert "Three cuts through the control, far" not in html
     assert "could not be drawn" not in html
+
+
+def test_a_filtered_control_is_not_used_beside_an_unfiltered_pair(study):
+    study.scan.data[3] = 1000 + ideal(study.scan.data[3], 2.0)
+    study.scan.save()
+    run = study.series(*MIDDLE, "--control", "edge=-12,0,0", regions=PAIR)
+    assert list(run.controls) == ["edge"]
+    assert "mid is not used: Its series was low-pass filtered" in study.log
