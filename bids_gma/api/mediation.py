@@ -24,6 +24,7 @@ from bids_gma.kinds import COMPARISON, PAIR
 from bids_gma.model.inference.bootstrap import Seed
 from bids_gma.model.parameters import Effect
 from bids_gma.reports.text.claim import covariate_claim, difference_claim, pair_claim, rank_sentence
+from bids_gma.workflows.group.cohort import naming_left_out
 from bids_gma.workflows.group.fit import with_facts
 
 
@@ -118,7 +119,8 @@ def mediate(
         "confidence_level": confidence_level,
     }
     study, choices = one_study(participants, keywords)
-    fit = fit_group(study.series, choices)
+    with naming_left_out(study.cohort.left_out if study.cohort else ()):
+        fit = fit_group(study.series, choices)
     mediator = study.names[1]
     standing = standing_of(fit, study.reference, mediator)
     tables = group_tables(fit, standing)
@@ -224,13 +226,14 @@ def compare(
     }
     both, choices = two_studies(first, second, keywords)
     one, other = both.sides
-    fit = fit_comparison(
-        one.series,
-        other.series,
-        choices,
-        same_regions=both.same_regions,
-        same_noise=both.same_noise,
-    )
+    with naming_left_out(one.cohort.left_out if one.cohort else ()):
+        fit = fit_comparison(
+            one.series,
+            other.series,
+            choices,
+            same_regions=both.same_regions,
+            same_noise=both.same_noise,
+        )
     side_warnings, side_verdicts = [], []
     for study, side_fit in zip(both.sides, fit.sides, strict=True):
         side_tables = group_tables(side_fit)

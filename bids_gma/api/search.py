@@ -39,6 +39,7 @@ from bids_gma.model.inference.bootstrap import Seed
 from bids_gma.reports.text.claim import search_claim
 from bids_gma.settings.sections import Inference, Model
 from bids_gma.workflows.group.atlas import Geometry
+from bids_gma.workflows.group.cohort import naming_left_out
 from bids_gma.workflows.group.search import search, search_choices
 
 _NOT_REGIONS = (ID, "treatment", "retained")
@@ -202,7 +203,8 @@ def _search_stored(
     cohort = loaded.gather(loaded.labels, settings, keywords["families"])
     cohort = with_table(cohort, keywords["covariates"])
     geometry = Geometry.of(loaded.paths.root, cohort)
-    result = search(loaded.paths, cohort, settings, geometry, loaded.read)
+    with naming_left_out(cohort.left_out):
+        result = search(loaded.paths, cohort, settings, geometry, loaded.read)
     return result.fit, result.findings
 
 

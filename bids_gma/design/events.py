@@ -13,7 +13,7 @@ from bids_gma.findings.events import EventCode
 from bids_gma.findings.finding import Finding
 from bids_gma.inputs.bids.inheritance import check_hidden_events
 from bids_gma.inputs.bids.study import RunFiles
-from bids_gma.inputs.tables.cells import find_column, read_table, to_numbers
+from bids_gma.inputs.tables.cells import find_column, is_missing, read_table, to_numbers
 from bids_gma.model.algebra import Flags, Floats
 
 # By then only the last of an event's undershoot is left, at about 1% of its peak.
@@ -49,7 +49,7 @@ class EventsTable:
         self.table = read_table(path)
         for required in ("onset", "duration"):
             self.cells(required)
-        if self.table.empty:
+        if all(is_missing(cell) for cell in self.table.to_numpy().flat):
             raise DataError(f"{path} has a header and no events. Fill it in, or leave the run out.")
 
     def has(self, column: str) -> bool:

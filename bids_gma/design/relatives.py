@@ -8,18 +8,21 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from bids_gma.design.trait_checks import id_hint
 from bids_gma.errors import DataError
 from bids_gma.findings.cohort import CohortCode
 from bids_gma.findings.finding import Finding
-from bids_gma.inputs.bids.descriptions import OWN_FILE, SESSIONS, Descriptions, qualified
+from bids_gma.inputs.bids.descriptions import OWN_FILE, Descriptions, qualified
 from bids_gma.inputs.bids.participants import Trait
+from bids_gma.inputs.suggestions import name_some
 from bids_gma.model.group.families import Families
 
-# family_id, FamID, rel_family_id and twin_pair_no, but not family_history or family_income.
+# family_id, FamID, rel_family_id and twin_pair_no, but not family_history or sibling_number.
 _FAMILY_NAME = re.compile(
-    r"family|fid|twin_?pair|sibship|pedigree"
-    r"|(.*_)?(fam|family|twin|twin_?pair|sibship|pedigree|household|mother|father)"
+    r"family|fid|twin_?pair|sibship|pedigree|household"
+    r"|(.*_)?(fam|family|twin|twin_?pair|sib_?pair|sibship|pedigree|household|mother|father)"
     r"_?(id|no|nr|num|number|code)"
+    r"|(.*_)?(fam|family|sib|sibling|kin|kinship|household)_?(id|code|group)"
 )
 
 
@@ -34,11 +37,20 @@ def families_of(cells: pd.Series[str], labels: Sequence[str]) -> Families:
 
 
 def no_families(name: str, trait: Trait, labels: Sequence[str]) -> Iterator[Finding]:
-    """Warn if the column of ``--families`` is blank for all who enter, as with other ids."""
+    """Warn if the column of ``--families`` is blank for all who enter, or has no row for some."""
+    hint = id_hint(trait, labels)
+    absent = [label for label in labels if label not in trait.table.rows.index]
     if not any(trait.meanings(label) for label in labels):
         yield CohortCode.NO_FAMILIES_FOUND(
             f"No analysed participant has a value of {name} in {trait.table.place}, so all count "
-            f"as unrelated. Check that its participant_id reads like sub-{labels[0]}."
+            f"as unrelated. Check that its participant_id reads like sub-{labels[0]}.{hint}"
+        )
+    elif absent:
+        yield CohortCode.FAMILY_ROWS_MISSING(
+            f"{len(absent)} of the {len(labels)} participants have no row in {trait.table.place}: "
+            f"{name_some(absent, 5)}.{hint} They count as related to nobody, which makes intervals "
+            f"too narrow if they have relatives here. Give each a row, with n/a as their {name} if "
+            "they have none."
         )
 
 
@@ -63,8 +75,7 @@ def unnamed_relatives(descriptions: Descriptions, labels: Sequence[str]) -> Iter
 
 
 def _named_like_families(descriptions: Descriptions) -> Iterator[Trait]:
-    places = [place for place in descriptions.places if place != SESSIONS]
-    for table in descriptions.readable(places):
+    for table in descriptions.readable(descriptions.places):
         for name in table.names:
             if _FAMILY_NAME.fullmatch(re.sub(r"[ .-]", "_", name.casefold())):
                 trait = table.trait(name)

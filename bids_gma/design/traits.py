@@ -10,7 +10,7 @@ import pandas as pd
 
 from bids_gma.design.inclusion import unselected
 from bids_gma.design.relatives import families_of, no_families
-from bids_gma.design.trait_checks import coded_groups, merged_spellings, passed_over
+from bids_gma.design.trait_checks import coded_groups, id_hint, merged_spellings, passed_over
 from bids_gma.errors import DataError, UsageError
 from bids_gma.findings.cohort import CohortCode
 from bids_gma.findings.finding import Finding, first_few
@@ -71,7 +71,7 @@ class Traits:
         """Say why a participant does not enter, by the columns known so far."""
         for name, (trait, cells) in self._known.items():
             if name in self._required and name in self.described and label not in cells.index:
-                return f"Has no row in {trait.table.place}."
+                return f"Has no row in {trait.table.place}.{id_hint(trait, [label])}"
         return self._reasons.get(label)
 
     def choose_sessions(self, analysed: Mapping[str, Collection[str | None]]) -> None:
@@ -134,7 +134,7 @@ class Traits:
                 yield from no_families(name, trait, labels)
             if level == "":
                 _, cells = self._known[name]
-                yield from coded_groups(name, trait, cells[list(labels)])
+                yield from coded_groups(name, trait, self._descriptions, cells[list(labels)])
         places = {trait.table.place for trait in self.described.values()}
         if self._inference.covariates_file and OWN_FILE not in places:
             names = first_few(self._descriptions.table(OWN_FILE).names, 10)

@@ -18,6 +18,7 @@ class CohortCode(Code):
         "participants share a family, and --families was not given",
     )
     NO_FAMILIES_FOUND = Stakes.NUMBERS, "nobody who enters has a value in the column of --families"
+    FAMILY_ROWS_MISSING = Stakes.NUMBERS, "some who enter have no row in the table of --families"
     CODED_GROUPS = Stakes.NUMBERS, "a covariate gets a slope, but its numbers are listed as levels"
     COVARIATES_FILE_NOT_USED = Stakes.NUMBERS, "no option names a column of --covariates-file"
     COLUMN_IN_SEVERAL_TABLES = Stakes.NOTE, "another table has other values of a column in use"

@@ -83,6 +83,14 @@ class Descriptions:
         traits = [table.trait(name) for table in self.readable(self._files)]
         return [trait for trait in traits if trait]
 
+    def sidecars_of(self, trait: Trait) -> list[Path]:
+        """List the files that may describe a column. The user's own may be a copy of any other."""
+        sidecars = [*trait.table.sidecars, (self._bids_dir / PARTICIPANTS).with_suffix(".json")]
+        if trait.table.place == OWN_FILE:
+            for table in self.readable(self._files):
+                sidecars += table.sidecars
+        return distinct(sidecars)
+
     def not_found(self, name: str, flag: str, also: Iterable[str]) -> GmaError:
         """Word the refusal of a name, for which the names ``also`` would have done."""
         tables = self.readable(self._files)

@@ -10,7 +10,7 @@ from bids_gma.inputs.bids.filenames import ACQUISITION, CIFTI, IMAGES, BidsFile
 from bids_gma.inputs.bids.listing import Listing
 from bids_gma.inputs.bids.study import Dataset, RunFiles
 from bids_gma.inputs.bids.timing import predates_records
-from bids_gma.inputs.tables.cells import read_table
+from bids_gma.inputs.tables.cells import find_column, is_missing, read_table
 from bids_gma.inputs.tables.text import read_text
 
 # A raw scan may be several files, one for each of these, where its derivative is one.
@@ -75,11 +75,21 @@ def check_hidden_events(run: RunFiles) -> None:
     if not run.hidden_events:
         return
     own = run.events[0]
-    if not read_text(own).strip() or read_table(own).empty:
+    if not _has_events(own):
         raise DataError(
             f"{own} has no events, and hides {run.hidden_events[0]}: in BIDS only the nearest "
             "events file counts. Delete the empty file to use that one, or fill it in."
         )
+
+
+def _has_events(path: Path) -> bool:
+    """Whether any row has an onset, or any value at all if that column is absent."""
+    if not read_text(path).strip():
+        return False
+    table = read_table(path)
+    onset = find_column(table, "onset")
+    cells = table[onset] if onset else table.to_numpy().ravel()
+    return not all(is_missing(cell) for cell in cells)
 
 
 def with_report(run: RunFiles, label: str, pipeline: Dataset | None) -> RunFiles:

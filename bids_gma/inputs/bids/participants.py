@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bids_gma.distinct import distinct
 from bids_gma.errors import DataError, GmaError
 from bids_gma.inputs.bids.spellings import Column
 from bids_gma.inputs.tables.cells import find_column, read_table
@@ -27,12 +28,14 @@ class ParticipantsTable:
 
     ``place`` names the table in results, which hold no folder, and ``path`` names it in refusals.
     ``sessions`` gives each row's label without ``ses-``, if the rows are sessions.
+    ``parts`` are the files that it was joined from, if any.
     """
 
     place: str
     path: Path
     rows: pd.DataFrame
     sessions: tuple[str, ...] | None = None
+    parts: tuple[Path, ...] = ()
 
     @classmethod
     def read(cls, path: Path, place: str) -> ParticipantsTable:
@@ -60,28 +63,36 @@ class ParticipantsTable:
             sessions += _session_labels(rows.pop(key))
             parts.append(rows)
         joined = pd.concat(parts)
-        return cls(place, bids_dir / place, joined.where(joined.notna(), ""), tuple(sessions))
+        joined = joined.where(joined.notna(), "")
+        return cls(place, bids_dir / place, joined, tuple(sessions), tuple(files))
 
     @property
     def names(self) -> list[str]:
         """The columns' names."""
         return [str(name) for name in self.rows.columns]
 
+    @property
+    def sidecars(self) -> list[Path]:
+        """The files that may describe its columns."""
+        return distinct([path.with_suffix(".json") for path in (self.path, *self.parts)])
+
+    def has_id_like(self, label: str) -> bool:
+        """Whether a row's label is this one but for leading zeros, which spreadsheets drop."""
+        return _unpadded(label) in self._unpadded_labels
+
     def trait(self, name: str) -> Trait | None:
         """Find a column, in whatever letter case."""
         found = find_column(self.rows, name)
         if found is None:
             return None
-        return Trait(found, self, Column(found, self.rows[found], self._declared(found)))
+        declared: list[str] = []
+        for levels in declared_levels(self.sidecars, found).values():
+            declared += levels
+        return Trait(found, self, Column(found, self.rows[found], tuple(distinct(declared))))
 
-    def _declared(self, name: str) -> tuple[str, ...]:
-        try:
-            entry = read_json(self.path.with_suffix(".json")).get(name)
-        except GmaError:  # the sidecar is optional
-            return ()
-        if isinstance(entry, Mapping) and isinstance(entry.get("Levels"), Mapping):
-            return tuple(entry["Levels"])
-        return ()
+    @cached_property
+    def _unpadded_labels(self) -> set[str]:
+        return {_unpadded(label) for label in self.rows.index}
 
 
 @dataclass(frozen=True)
@@ -157,6 +168,25 @@ class Trait:
                     "value, such as their mean, in a --covariates-file."
                 )
         return first
+
+
+def declared_levels(sidecars: Iterable[Path], name: str) -> dict[Path, list[str]]:
+    """Give a column's ``Levels``, by each sidecar that lists any, in whatever letter case."""
+    found = {}
+    for path in sidecars:
+        try:
+            entries = read_json(path)
+        except GmaError:  # a sidecar is optional
+            continue
+        folded = {key.casefold(): entry for key, entry in entries.items()}
+        entry = entries.get(name, folded.get(name.casefold()))
+        if isinstance(entry, Mapping) and isinstance(entry.get("Levels"), Mapping):
+            found[path] = list(entry["Levels"])
+    return found
+
+
+def _unpadded(label: str) -> str:
+    return re.sub(r"(?<!\d)0+(?=\d)", "", label)
 
 
 def _in_sessions(

@@ -194,6 +194,11 @@ def to_numbers(cells: Iterable[str], where: str) -> NDArray[np.float64]:
     return values
 
 
+def is_missing(cell: str) -> bool:
+    """Whether a cell in a column of numbers stands for no value."""
+    return _plain(cell) == "nan"
+
+
 def _ungrouped(texts: list[str]) -> list[str]:
     """Drop the marks between thousands, if a number such as 9,012.5 shows what they are."""
     for text in texts:

@@ -1,6 +1,7 @@
 """Decide who enters a group analysis, and name everyone who does not."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -75,6 +76,17 @@ def gather(
     model = builder.choose_model()
     builder.check_size()
     return builder.finish(model, relate)
+
+
+@contextmanager
+def naming_left_out(left_out: Sequence[LeftOut]) -> Iterator[None]:
+    """Add who is out, and why, to a refusal of those who remain: they may be too few or alike."""
+    try:
+        yield
+    except DataError as error:
+        if not left_out:
+            raise
+        raise DataError("\n".join([str(error), *left_out_lines(left_out)])) from error
 
 
 class _CohortBuilder:
@@ -204,10 +216,12 @@ class _CohortBuilder:
         families = (
             relate([f"sub-{label}" for label in labels]) if relate else traits.families(labels)
         )
+        with naming_left_out(self._left_out()):
+            covariates = traits.covariates(labels, families)
         cohort = Cohort(
             participants=participants,
             model=model,
-            covariates=traits.covariates(labels, families),
+            covariates=covariates,
             left_out=self._left_out(),
             sessions=self._settings.selection.sessions,
             measured=traits.measured,

@@ -25,6 +25,7 @@ from bids_gma.findings.series import SeriesCode
 from bids_gma.records.group import Cohort, GroupResult
 from bids_gma.reports.text.citation import MethodsText, citation_files
 from bids_gma.settings.sections import GroupSettings
+from bids_gma.workflows.group.cohort import naming_left_out
 
 if TYPE_CHECKING:
     from bids_gma.reports.pages.group import GroupReport
@@ -145,9 +146,10 @@ def _is_up_to_date(stored: StoredResult, job: GroupJob, provenance: GroupProvena
 def _make_and_write(job: GroupJob, provenance: GroupProvenance) -> str:
     paths, reports = job.paths, job.settings.execution.reports
     check_writable(paths.group_folder)
-    count = len(next(iter(job.cohorts.values())).participants)
-    logger.info("%s: fitting %d participants", paths.group_entities, count)
-    output = job.make()
+    cohort = next(iter(job.cohorts.values()))
+    logger.info("%s: fitting %d participants", paths.group_entities, len(cohort.participants))
+    with naming_left_out(cohort.left_out):
+        output = job.make()
     if paths.group_report.exists() and not reports:
         logger.info("Removing the report and figures of the results that are replaced.")
     notes = result_notes(paths, output.result, provenance, output.verdict)

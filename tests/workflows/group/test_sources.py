@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,10 @@ import pytest
 from bids_gma import fit_two_level, load_analysis, mediate
 from bids_gma.derivatives.currency import Currency
 from bids_gma.derivatives.results import open_result
+from bids_gma.design.relatives import unnamed_relatives
+from bids_gma.design.traits import Traits
+from bids_gma.inputs.bids.descriptions import Descriptions
+from bids_gma.settings.inference import Inference
 from tests.workflows.stored_study import StoredStudy
 
 IDS = [f"sub-{k:02}" for k in range(1, 25)]
@@ -208,4 +213,54 @@ def test_whoever_has_no_row_is_a_family_of_one(study):
     own = write(study.bids.parent / "own.tsv", IDS[:4], kin=[1, 1, 2, 2])
     assert study.run(*FAST, "--families", "kin", "--covariates-file", own, reports=True) == 0
     assert study.sidecar()["NumberOfFamilies"] == 22
+    assert "family_rows_missing" in study.sidecar()["WarningCodes"]
     assert "22 families" in study.paths.group_report.read_text()
+
+
+def findings(study, own=None, **options):
+    labels = [name.removeprefix("sub-") for name in IDS]
+    descriptions = Descriptions(study.bids, own and Path(own))
+    traits = Traits(descriptions, Inference(**options))
+    traits.choose_sessions({label: {None} for label in labels})
+    found = [*traits.findings(labels), *unnamed_relatives(descriptions, labels)]
+    return {each.code: str(each) for each in found}
+
+
+def test_ids_without_their_zeros_do_not_split_families_in_silence(study):
+    own = write(study.bids.parent / "own.tsv", range(1, 25), kin=FAMILY)
+    warning = findings(study, own, families="kin")["family_rows_missing"]
+    assert "9 of the 24" in warning
+    assert "sub-01" in warning
+    assert "leading zeros" in warning
+    assert not findings(study, write(Path(own), kin=FAMILY), families="kin")
+
+
+@pytest.mark.parametrize("scores", [[1, 2, 4], [1, 1, 1]], ids=["in the fit", "in the covariates"])
+def test_too_few_are_refused_with_the_reasons_of_the_rest(study, capsys, scores):
+    own = write(study.bids.parent / "own.tsv", [1, 10, 11, 12], score=[0, *scores])
+    assert study.run("--method", "bcd", "--covariates", "score", "--covariates-file", own) == 65
+    error = capsys.readouterr().err
+    assert "Left out sub-01: Has no row in --covariates-file. An id there differs" in error
+    assert "Left out sub-02, sub-03" in error
+
+
+def test_levels_are_found_in_each_persons_sidecar_and_for_your_own_file(study):
+    levels = json.dumps({"score": {"Levels": dict.fromkeys("123", "somewhere")}})
+    write_sessions(study, **{"1": [1, 2, 3] * 8})
+    own = write(study.bids.parent / "own.tsv", score=[1, 2, 3] * 8)
+    assert not findings(study, own, covariates=("score",))
+    sidecar = study.bids / "sub-02" / "sub-02_sessions.json"
+    sidecar.write_text(levels)
+    assert sidecar.name in findings(study, covariates=("score",))["coded_groups"]
+    sidecar.rename(study.bids / "participants.json")
+    assert "participants.json" in findings(study, own, covariates=("score",))["coded_groups"]
+
+
+def test_other_names_and_places_of_families_are_noticed(study):
+    for name in ("sibling_id", "family_group", "household", "KinshipID"):
+        write(study.bids / "participants.tsv", **{name: FAMILY})
+        assert f"--families {name}" in findings(study)["relatives_as_strangers"]
+    write(study.bids / "participants.tsv", siblings=FAMILY, household_size=FAMILY)
+    assert not findings(study)
+    write(study.bids / "sessions.tsv", session_id="ses-1", family=FAMILY)
+    assert "--families family" in findings(study)["relatives_as_strangers"]

@@ -201,7 +201,10 @@ def test_surfaces_alone_are_not_blamed_on_the_level(study):
     assert "--level" not in study.log
 
 
-@pytest.mark.parametrize("stub", ["", "\n", "onset\tduration\ttrial_type\n", "onset\tduration\n"])
+@pytest.mark.parametrize(
+    "stub",
+    ["", "\n", "onset\tduration\ttrial_type\n", "onset\tduration\n", "onset\tduration\nn/a\tn/a\n"],
+)
 def test_an_empty_events_file_is_said_to_hide_the_inherited_one(study, stub):
     scan = study.add()
     shared = write(study.raw / "task-stop_events.tsv", scan.events)
