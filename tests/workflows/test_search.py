@@ -131,6 +131,7 @@ def test_the_table_the_maps_and_the_report(study, capsys):
     page = (study.out / "task-stop_desc-searchToout_report.html").read_text()
     assert "<b>$(x)" not in page
     assert "could not be drawn" not in page
+    assert "shares is removed" in page
     assert page.count("<img") == 5
     assert not [*study.out.rglob("*_timeseries.tsv"), *study.out.rglob("*_estimates.tsv")]
     stored = study.out / "sub-02/func/sub-02_task-stop_run-2_desc-searchToout_parcels.tsv"
@@ -295,6 +296,18 @@ def test_parcellated_series_give_the_same_rows_and_no_maps(study, tmp_path):
     assert not list(tables.out.rglob("*statmap*"))
     assert "no maps" in next(tables.out.glob("*_report.html")).read_text()
     assert_the_command_repeats_the_row(tables, table, notes)
+
+
+def test_a_search_of_few_parcels_does_not_claim_to_remove_what_they_share(tmp_path):
+    def save(stem, series):
+        path = stem.with_name(f"{stem.name}_atlas-A_timeseries.tsv")
+        write(path, pd.DataFrame(series[:, 4:], columns=[*"abc", "out"]))
+
+    tables = make_study(tmp_path, save)
+    assert search(tables, "--timeseries-dir", tables.prep, "--outcome", "out") == 0
+    assert run(tables, "group") == 0
+    assert results(tables)[0]["rank"].count() == 3
+    assert "shares is removed" not in next(tables.out.glob("*_report.html")).read_text()
 
 
 def test_a_dlabel_gives_dscalar_maps_and_a_mesh_gives_neighbours(tmp_path):

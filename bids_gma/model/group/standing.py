@@ -15,7 +15,7 @@ from bids_gma.model.group.activations import CLEAR, Terms
 ONE_IN = 20  # a mediator stands out among the furthest twentieth, so that many regions are needed
 COMPONENTS = 3
 # Components of only a few regions would be those regions' own activations.
-_REGIONS_PER_COMPONENT = 6
+REGIONS_PER_COMPONENT = 6
 _FEWEST_DF = 2
 # What is left of a vector below this share of its length is rounding error.
 _NOTHING = 1e-8
@@ -47,7 +47,7 @@ def scores(terms: Terms, regions: Flags, components: int = COMPONENTS) -> Floats
     varies = a_length > _NOTHING * np.linalg.norm(terms.activations.a, axis=1)
     varies &= t_length > _NOTHING * np.linalg.norm(terms.activations.total, axis=1)
     scored = regions & varies
-    components = min(components, int(scored.sum()) // _REGIONS_PER_COMPONENT)
+    components = min(components, int(scored.sum()) // REGIONS_PER_COMPONENT)
     n_participants = present[scored].any(axis=0).sum()
     if n_participants - terms.k - components < _FEWEST_DF:
         return found

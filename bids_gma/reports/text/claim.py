@@ -15,7 +15,7 @@ from bids_gma.reports.text.formats import count, listing, number, ordinal, setti
 CONCLUSIONS = {
     Conclusion.SUPPORTED.value: "Supported",
     Conclusion.CONDITIONAL.value: "Conditional",
-    Conclusion.DISAGREE.value: "Not found by both methods",
+    Conclusion.DISAGREE.value: "Found by one method, not confirmed by the other",
     Conclusion.CANNOT_TELL.value: "Cannot tell",
     Conclusion.UNCONFIRMED.value: "Unconfirmed",
     Conclusion.NOT_ESTABLISHED.value: "Not established",

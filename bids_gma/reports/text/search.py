@@ -8,7 +8,7 @@ from bids_gma import references
 from bids_gma.analysis.verdict import doubts_in
 from bids_gma.distinct import distinct
 from bids_gma.findings.finding import first_few
-from bids_gma.model.group.standing import COMPONENTS
+from bids_gma.model.group.standing import COMPONENTS, REGIONS_PER_COMPONENT
 from bids_gma.records.search import GroupSearch
 from bids_gma.references import Bibliography
 from bids_gma.reports.text.citation import MethodsText, model_paragraph
@@ -39,10 +39,11 @@ def explanation(result: GroupSearch) -> Iterator[str]:
     """Say what a parcel had to pass, and what else came near."""
     fit, alpha = result.fit, setting(1 - result.inference.confidence_level)
     candidates = fit.table["candidate"].sum()
-    yield (
-        "Parcels are ranked by their score: how closely their response goes with the outcome’s, "
-        "between people, once what the whole brain shares is removed."
-    )
+    score = "A parcel’s score is how closely its response goes with the outcome’s, between people"
+    if fit.table["rank"].count() >= REGIONS_PER_COMPONENT:
+        yield f"{score}, once what the whole brain shares is removed."
+    else:
+        yield f"{score}. Too few parcels respond to remove what the whole brain shares."
     yield (
         f"Of {count(len(fit.table), 'parcel')}, {candidates:,} clearly responded to the task, and "
         "by different amounts in different people; only those can survive."
@@ -56,19 +57,21 @@ def explanation(result: GroupSearch) -> Iterator[str]:
         source = "the candidates’ median"
     else:
         source = "since too few are candidates for a median"
+    bar = f"a correlation of {number(fit.path_correlation)}"
+    if fit.path_correlation:
+        bar = f"both zero and {bar}"
     yield (
-        "A survivor’s response goes with the outcome’s, between people, beyond both zero and a "
-        f"correlation of {number(fit.path_correlation)}, {source}, with a corrected p below "
-        f"{alpha}. That correction assumes that all parcels go with the outcome alike, and in real "
-        "brains they do not."
+        f"A survivor’s response goes with the outcome’s, between people, beyond {bar}, {source}, "
+        f"with a corrected p below {alpha}. That correction assumes that all parcels go with the "
+        "outcome alike, and in real brains they do not."
     )
     names = result.runners_up["region"].tolist()
     if names:
         yield f"Only with the more lenient FDR correction: {first_few(names, _MOST_PRINTED)}."
     if result.survivors.empty:
         yield (
-            "That does not show that no parcel mediates: a search misses weak mediators, and those "
-            "that respond alike in everyone."
+            "A parcel that does not survive may still mediate: a search misses weak mediators, and "
+            "those that respond alike in everyone."
         )
 
 
