@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import nibabel as nib
 import numpy as np
-from nibabel import cifti2
+from nibabel import cifti2, gifti
 
 from bids_gma.derivatives.extractions import ExtractionStore
 from bids_gma.extraction.reader import RunReader
@@ -91,3 +91,14 @@ def save_cifti(path, data, *axes):
     image.nifti_header.set_intent("ConnDenseSeries" if is_series else "ConnDenseLabel")
     image.to_filename(path)
     return path
+
+
+def save_strip(path):
+    """Save a left surface of 16 vertices, in eight pairs that each touch the next."""
+    points = np.array([(-9, 4 * (k // 2), 4 * (k % 2)) for k in range(16)], np.float32)
+    strip = np.arange(14, dtype=np.int32)[:, None] + np.arange(3, dtype=np.int32)
+    arrays = [
+        gifti.GiftiDataArray(points, "pointset", meta={"AnatomicalStructurePrimary": "CortexLeft"}),
+        gifti.GiftiDataArray(strip, "triangle"),
+    ]
+    gifti.GiftiImage(darrays=arrays).to_filename(path)

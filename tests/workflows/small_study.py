@@ -196,6 +196,26 @@ class SmallStudy:
         return ["--bids-filter-file", write(self.raw.parent / "filter.json", {"bold": query})]
 
 
+def stats_model(folder):
+    """Write a model of the study's three conditions and trans_x, with STOP as its contrast."""
+    conditions = [f"trial_type.{name}" for name in ("STOP", "GO", "NULL")]
+    steps = [
+        {"Name": "Factor", "Input": ["trial_type"]},
+        {"Name": "Convolve", "Input": conditions, "Model": "spm"},
+    ]
+    node = {
+        "Level": "Run",
+        "Name": "run",
+        "GroupBy": ["run", "subject"],
+        "Transformations": {"Transformer": "pybids-transforms-v1", "Instructions": steps},
+        "Model": {"Type": "glm", "X": [*conditions, "trans_x", 1]},
+        "Contrasts": [
+            {"Name": "STOP", "ConditionList": conditions[:1], "Weights": [1], "Test": "t"}
+        ],
+    }
+    return write(folder / "model.json", {"Name": "m", "BIDSModelVersion": "1.0.0", "Nodes": [node]})
+
+
 def snapshot(folder, pattern="sub-*/**/*"):
     files = (path for path in folder.glob(pattern) if path.is_file())
     return {str(path.relative_to(folder)): path.read_bytes() for path in files}

@@ -10,7 +10,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
-from nibabel import cifti2, gifti
+from nibabel import cifti2
 
 from benchmarks.stored import ANALYSIS
 from bids_gma import load_analysis, search_mediators
@@ -18,7 +18,7 @@ from bids_gma.cli.main import main
 from bids_gma.derivatives.maps import map_space
 from bids_gma.derivatives.participant import read_participant
 from bids_gma.kinds import PAIR
-from tests.inputs.image_samples import save_cifti
+from tests.inputs.image_samples import save_cifti, save_strip
 from tests.workflows.small_study import (
     AFFINE,
     MNI,
@@ -335,13 +335,7 @@ def test_a_dlabel_gives_dscalar_maps_and_a_mesh_gives_neighbours(tmp_path):
     assert json.loads(sidecar.read_text())["Space"] == "fsLR"
     assert image.header.matrix.metadata["Space"] == "fsLR"
     np.testing.assert_allclose(image.get_fdata()[0, ::2], [*table.z, 0], rtol=1e-6)
-    points = np.array([(-9, 4 * (k // 2), 4 * (k % 2)) for k in range(16)], np.float32)
-    strip = np.arange(14, dtype=np.int32)[:, None] + np.arange(3, dtype=np.int32)
-    arrays = [
-        gifti.GiftiDataArray(points, "pointset", meta={"AnatomicalStructurePrimary": "CortexLeft"}),
-        gifti.GiftiDataArray(strip, "triangle"),
-    ]
-    gifti.GiftiImage(darrays=arrays).to_filename(tmp_path / "L.midthickness.surf.gii")
+    save_strip(tmp_path / "L.midthickness.surf.gii")
     assert run(study, "group") == 0
     assert results(study)[0].touches_outcome.tolist() == [0] * 6 + [1]
     assert (study.out / "group/figures/task-stop_desc-searchToout_brain.svg").exists()

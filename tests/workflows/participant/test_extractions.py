@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bids_gma.extraction import means
 from tests.workflows.small_study import AFFINE, MNI, STEM, SmallStudy, snapshot, write
 
 LABELS = np.broadcast_to(np.arange(1, 8, dtype=np.int16)[:, None, None], (7, 3, 3))
@@ -27,14 +26,6 @@ def study(tmp_path):
     study.atlas = tmp_path / "slabs_dseg.nii.gz"
     nib.Nifti1Image(LABELS, AFFINE).to_filename(study.atlas)
     return study
-
-
-@pytest.fixture
-def passes(monkeypatch):
-    """The images whose values were read, once for each pass."""
-    read, real = [], means.read_blocks
-    monkeypatch.setattr(means, "read_blocks", lambda f, h: read.append(f.path) or real(f, h))
-    return read
 
 
 def parcels(study, mediator="1", outcome="7"):

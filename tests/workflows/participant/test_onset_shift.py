@@ -6,26 +6,7 @@ import numpy as np
 import pytest
 
 from bids_gma.derivatives.provenance import analysis_from_json, settings_fingerprint
-from tests.workflows.small_study import SmallStudy, write
-
-
-def stats_model(folder):
-    conditions = [f"trial_type.{name}" for name in ("STOP", "GO", "NULL")]
-    steps = [
-        {"Name": "Factor", "Input": ["trial_type"]},
-        {"Name": "Convolve", "Input": conditions, "Model": "spm"},
-    ]
-    node = {
-        "Level": "Run",
-        "Name": "run",
-        "GroupBy": ["run", "subject"],
-        "Transformations": {"Transformer": "pybids-transforms-v1", "Instructions": steps},
-        "Model": {"Type": "glm", "X": [*conditions, "trans_x", 1]},
-        "Contrasts": [
-            {"Name": "STOP", "ConditionList": conditions[:1], "Weights": [1], "Test": "t"}
-        ],
-    }
-    return write(folder / "model.json", {"Name": "m", "BIDSModelVersion": "1.0.0", "Nodes": [node]})
+from tests.workflows.small_study import SmallStudy, stats_model
 
 
 @pytest.mark.parametrize("shift", [10.5, -10.5, 1000, -1.7e9])

@@ -7,13 +7,12 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
-from nibabel import cifti2, gifti
+from nibabel import cifti2
 
 from bids_gma.derivatives.participant import read_participant
 from bids_gma.derivatives.paths import AnalysisPaths
-from bids_gma.extraction import means
 from bids_gma.records.participant import reference_runs
-from tests.inputs.image_samples import save_cifti
+from tests.inputs.image_samples import save_cifti, save_strip
 from tests.workflows.small_study import AFFINE, MNI, N_VOLUMES, STEM, SmallStudy, snapshot, write
 
 # Voxels of 5 mm, some of which lie exactly where two spheres of 10 mm meet.
@@ -42,13 +41,6 @@ def study(tmp_path):
     study.mask = study.scan.bold.with_name(f"{STEM}_space-{MNI}_desc-brain_mask.nii.gz")
     save(study.mask, BRAIN.astype(np.uint8))
     return study
-
-
-@pytest.fixture
-def passes(monkeypatch):
-    read, real = [], means.read_blocks
-    monkeypatch.setattr(means, "read_blocks", lambda f, h: read.append(f.path) or real(f, h))
-    return read
 
 
 def analysed(study, *options, regions=PAIR):
@@ -264,13 +256,7 @@ def test_cifti_parcels_touch_once_there_is_a_mesh(tmp_path):
     run = analysed(study, regions=regions)
     assert [x.label for x in run.reference.parcels if x.overlaps] == [4, 5]
     assert {run.mediator_touches_outcome, *(x.touches for x in run.reference.parcels)} == {None}
-    points = np.array([(-9, 4 * (k // 2), 4 * (k % 2)) for k in range(16)], np.float32)
-    strip = np.arange(14, dtype=np.int32)[:, None] + np.arange(3, dtype=np.int32)
-    arrays = [
-        gifti.GiftiDataArray(points, "pointset", meta={"AnatomicalStructurePrimary": "CortexLeft"}),
-        gifti.GiftiDataArray(strip, "triangle"),
-    ]
-    gifti.GiftiImage(darrays=arrays).to_filename(tmp_path / "L.midthickness.surf.gii")
+    save_strip(tmp_path / "L.midthickness.surf.gii")
     run = analysed(study, regions=regions)
     assert [x.label for x in run.reference.parcels if x.touches] == [3, 4, 5, 6]
     assert run.mediator_touches_outcome is True

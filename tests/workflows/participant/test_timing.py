@@ -9,7 +9,13 @@ import pytest
 
 from bids_gma.cli.main import main
 from bids_gma.model.diagnostics.shifts import EVENT_TIMES
-from tests.workflows.small_study import N_VOLUMES, SmallStudy, design_matrix, response, write
+from tests.workflows.small_study import (
+    N_VOLUMES,
+    SmallStudy,
+    design_matrix,
+    response,
+    stats_model,
+)
 
 
 @pytest.mark.parametrize("treatment", ["STOP", "STOP - GO"])
@@ -50,24 +56,7 @@ def test_a_stats_model_has_its_events_moved_and_not_its_confounds(tmp_path):
     scan.events["onset"] += 8
     scan.save()
     by_options = study.series("--confounds", "trans_x").task_fit
-    conditions = [f"trial_type.{name}" for name in ("STOP", "GO", "NULL")]
-    steps = [
-        {"Name": "Factor", "Input": ["trial_type"]},
-        {"Name": "Convolve", "Input": conditions, "Model": "spm"},
-    ]
-    node = {
-        "Level": "Run",
-        "Name": "run",
-        "GroupBy": ["run", "subject"],
-        "Transformations": {"Transformer": "pybids-transforms-v1", "Instructions": steps},
-        "Model": {"Type": "glm", "X": [*conditions, "trans_x", 1]},
-        "Contrasts": [
-            {"Name": "STOP", "ConditionList": conditions[:1], "Weights": [1], "Test": "t"}
-        ],
-    }
-    model = write(
-        tmp_path / "model.json", {"Name": "m", "BIDSModelVersion": "1.0.0", "Nodes": [node]}
-    )
+    model = stats_model(tmp_path)
     by_model = study.series("--model", model, "--high-pass", "0.008").task_fit
     assert by_model.shift == by_options.shift == -8
     np.testing.assert_allclose(by_model.profile, by_options.profile, rtol=1e-4)
