@@ -16,8 +16,6 @@ from bids_gma.model.group.activations import Activations, Terms
 from bids_gma.model.group.covariates import Covariates
 from bids_gma.model.group.standing import ONE_IN, ranks, responding, scores
 
-FEWEST_REFERENCE = ONE_IN - 1
-
 
 @dataclass(frozen=True)
 class Reference:

@@ -77,7 +77,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 def _run(given: argparse.Namespace) -> None:
     import numpy as np
 
-    from bids_gma.analysis.reference import FEWEST_REFERENCE
+    from bids_gma.model.group.standing import FEWEST_REFERENCE
     from bids_gma.simulation.populations import TaskDesign, fmri_study
     from bids_gma.simulation.power import Scenario, simulate_trial
     from bids_gma.workflows.parallel import run_jobs, with_progress

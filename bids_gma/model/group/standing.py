@@ -13,6 +13,7 @@ from bids_gma.model.algebra import Flags, Floats, Indices
 from bids_gma.model.group.activations import CLEAR, Terms
 
 ONE_IN = 20  # a mediator stands out among the furthest twentieth, so that many regions are needed
+FEWEST_REFERENCE = ONE_IN - 1  # beside the mediator
 COMPONENTS = 3
 # Components of only a few regions would be those regions' own activations.
 REGIONS_PER_COMPONENT = 6

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from bids_gma.analysis.reference import FEWEST_REFERENCE
 from bids_gma.analysis.search import SearchFit
 from bids_gma.analysis.verdict import Conclusion, Verdict, side
 from bids_gma.findings.catalogue import CODES
 from bids_gma.findings.finding import first_few
 from bids_gma.methods import METHODS
+from bids_gma.model.group.standing import FEWEST_REFERENCE
 from bids_gma.model.parameters import Term
 from bids_gma.reports.text.formats import count, listing, number, ordinal, setting
 

@@ -13,12 +13,11 @@ from bids_gma.inputs.regions.footprints import Footprint
 from bids_gma.inputs.regions.lattice import WELL_INSIDE
 from bids_gma.inputs.regions.reference import OTHER_COLUMNS, ReferenceRegions
 from bids_gma.model.algebra import Flags, Floats
+from bids_gma.model.group.standing import FEWEST_REFERENCE
 from bids_gma.records.participant import RunParcels, RunSeries
 from bids_gma.settings.regions import Regions
 from bids_gma.workflows.participant.parcels import clean_each
 
-# With fewer, even the first rank is more than 5% of them all.
-_FEWEST_REGIONS = 19
 _FAULTS = (GmaError, MemoryError)
 
 
@@ -131,7 +130,7 @@ def _too_few(cleaned: RunParcels, regions: ReferenceRegions) -> str | None:
     for parcel in cleaned.parcels:
         if not (parcel.unusable or parcel.overlaps or parcel.touches):
             count += 1
-    if count >= _FEWEST_REGIONS:
+    if count >= FEWEST_REFERENCE:
         return None
     if regions.are_spheres:
         which = "spheres well inside the imaged brain"
@@ -146,6 +145,6 @@ def _too_few(cleaned: RunParcels, regions: ReferenceRegions) -> str | None:
         which = "parcellated series with signal"
         advice = "Use series of the whole brain, or the images."
     return (
-        f"The reference needs {_FEWEST_REGIONS} {which}, away from the mediator and the outcome, "
+        f"The reference needs {FEWEST_REFERENCE} {which}, away from the mediator and the outcome, "
         f"and has {count or 'none'}. {advice}"
     )
